@@ -5,8 +5,10 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # `make CONSTRAINTS= book` takes the newest versions in place of the tested ones.
 CONSTRAINTS ?= constraints.txt
+INSTALL = install --quiet --disable-pip-version-check
+CORE = tests/solver tests/problem tests/system tests/io tests/test_release.py tests/test_docstrings.py
 
-.PHONY: book test lab lint test-book benchmark
+.PHONY: book test lab lint test-book test-lowest benchmark
 
 book: $(VENV)/has-book
 	$(BIN)/energydro book --profile $(PROFILE)
@@ -14,9 +16,12 @@ book: $(VENV)/has-book
 test: $(VENV)/has-book $(VENV)/has-dask $(VENV)/has-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
-lab: book $(VENV)/has-lab
-	$(BIN)/python -m energydro.publish notebooks notebooks
-	ENERGYDRO_PROFILE=$(PROFILE) PATH="$(abspath $(BIN)):$$PATH" jupyter lab notebooks
+# The setting makes a double click open a chapter as a notebook. It holds for this environment alone.
+lab: $(VENV)/has-book $(VENV)/has-lab
+	mkdir -p $(VENV)/share/jupyter/lab/settings/overrides.d
+	echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"markdown": "Jupytext Notebook", "myst": "Jupytext Notebook"}}}' \
+		> $(VENV)/share/jupyter/lab/settings/overrides.d/chapters.json
+	ENERGYDRO_PROFILE=$(PROFILE) PATH="$(abspath $(BIN)):$$PATH" jupyter lab book
 
 lint: $(VENV)/has-book $(VENV)/has-dask $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -24,7 +29,10 @@ lint: $(VENV)/has-book $(VENV)/has-dask $(VENV)/has-dev
 	$(BIN)/mypy
 
 test-book: book $(VENV)/has-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal tests/book
+	ENERGYDRO_PROFILE=$(PROFILE) $(BIN)/python -m pytest -n 2 --dist loadfile tests/book
+
+test-lowest: $(VENV)-lowest/installed
+	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/numba $(VENV)-lowest/bin/python -m pytest -n 2 --dist worksteal $(CORE)
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks
@@ -34,5 +42,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/has-%: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(CONSTRAINTS:%=--constraint %) --editable ".[$*]"
+	$(BIN)/python -m pip $(INSTALL) $(CONSTRAINTS:%=--constraint %) --editable ".[$*]"
+	@touch $@
+
+# Each dependency at its lower bound. Those versions have wheels for Python 3.11 and 3.12 only.
+$(VENV)-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml > $(@D)/pins.txt
+	$(@D)/bin/python -m pip $(INSTALL) --constraint $(@D)/pins.txt --editable . \
+		hypothesis pytest pytest-xdist
 	@touch $@

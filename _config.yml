@@ -1,12 +1,14 @@
-# Build with `energydro book` or `make book`: it runs the chapters, then renders them with these settings.
+# Build with `jupyter-book build . -W`. `make book` and `energydro book` run the same build.
 title: Energy planning under uncertainty
 author: The energydro contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_results]
+exclude_patterns: [".*", "**/.*", "*venv*", benchmarks, data, docs, energydro, notebooks, tests]
+bibtex_bibfiles: [book/references.bib]
 
 execute:
-  execute_notebooks: "off"  # energydro.publish runs them: its cache also notices changed code, data and profile
+  timeout: -1
+  stderr_output: remove  # a warning of some library is no part of the book
 
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, smartquotes]
@@ -16,10 +18,15 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx_exercise
-    - energydro.publish.extension
+    - energydro.course.extension
   config:
     language: en
-    html_static_path: [_static]
+    nitpicky: true
+    nb_execution_mode: inline  # the kernel stays alive for the {eval} roles in the text
+    nb_eval_name_regex: .+
+    nb_execution_raise_on_error: true  # or a failing cell would pass without -W
+    nb_merge_streams: true
+    html_static_path: [book/_static]
     html_css_files: [book.css]
     html_copy_source: false
     html_show_search_summary: false  # a page opened from disk may not fetch the others

@@ -2,41 +2,42 @@
 name: energydro
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.11
+  - beautifulsoup4>=4.13
+  - charset-normalizer>=3
+  - defusedxml>=0.7
+  - distributed>=2025.1
+  - filelock>=3.13
+  - highspy>=1.15.1
+  - ipykernel>=6.29
+  - ipywidgets>=8
+  - jupyter-book==1.0.4.post1
+  - jupyterlab>=4
+  - jupyterlab-myst>=2.4
+  - jupytext>=1.16
+  - linopy>=0.9.1
+  - markdownify>=1.2
+  - matplotlib-base>=3.10
+  - myst-nb==1.4.0
+  - nbformat>=5.10
+  - numba>=0.60
+  - numpy>=2
+  - openpyxl>=3.1
+  - pandas>=2.2.2
+  - platformdirs>=4
+  - plotly>=6
+  - pydata-sphinx-theme==0.15.4
+  - scikit-learn>=1.6
+  - scipy>=1.15
+  - shap>=0.50
+  - sphinx-book-theme==1.1.4
+  - tqdm>=4.66
+  - xarray>=2025.1
+  - xgboost>=3
   - pip
   - pip:
-      - charset-normalizer>=3
-      - defusedxml>=0.7
-      - filelock>=3.13
-      - highspy>=1.16
-      - linopy>=0.10
-      - matplotlib>=3.10
-      - numba>=0.68
-      - numpy>=2
-      - openpyxl>=3.1
-      - pandas>=3
-      - platformdirs>=4
-      - scikit-learn>=1.6
-      - scipy>=1.15
-      - shap>=0.50
-      - tqdm>=4.66
-      - xarray>=2026.1
-      - xgboost-cpu>=3; sys_platform != 'darwin'
-      - xgboost>=3; sys_platform == 'darwin'
-      - ipykernel>=6.29
-      - ipywidgets>=8
-      - jupyter-book==1.0.4.post1
-      - jupyter-client>=8
-      - jupytext>=1.16
-      - nbclient>=0.10
-      - nbformat>=5.10
-      - plotly>=6
-      - pydata-sphinx-theme==0.15.4
-      - pyyaml>=6
-      - sphinx-book-theme==1.1.4
       - sphinx-exercise==1.2.1
       - sphinx-mathjax-offline==0.0.2
-      - jupyterlab>=4
-      - distributed>=2026.1
       - --editable .

@@ -12,7 +12,7 @@ def main() -> None:
     from benchmarks import dro, large_support, saa, scaling, simulation
     from benchmarks.rows import GAP, DisagreementError
     from energydro.parallel import local_cores
-    from energydro.twostage.sweep import load_kernel
+    from energydro.solver.subproblems import load_kernel
 
     works = (
         *(simulation.simulation, saa.extensive, saa.peer, saa.passes, dro.twelve, dro.separation),

@@ -6,21 +6,21 @@ import numpy as np
 
 from benchmarks.rows import GAP, Row, against, agree, timed
 from energydro import load_system, solve_dro
-from energydro.model.matrices import extracted, matrices
-from energydro.strategies.dro import PAPER_RADIUS, DroProblem
-from energydro.study.plans import RADII, REFERENCES
-from energydro.twostage import highs
-from energydro.twostage.settings import Settings
-from energydro.twostage.wasserstein import Wasserstein, distances, separation_program
+from energydro.methods.dro import PAPER_RADIUS, DroProblem
+from energydro.model.matrices import _read_matrices, matrices
+from energydro.solver import highs
+from energydro.solver.ambiguity.wasserstein import Wasserstein, distances, separation_program
+from energydro.solver.settings import Settings
 
-BALLS = [(reference, radius) for reference in REFERENCES.values() for radius in RADII]
+RADII = ("min", 0.084, 0.092, 0.108, 0.136, 1.0)
+BALLS = [(reference, radius) for reference in ("uniform", "lognormal") for radius in RADII]
 
 
 def twelve() -> Iterator[Row]:
     """One worker. A solve that is wholly separate also builds the model's matrices; the second row leaves that out."""
     system = load_system()
     matrices(system)
-    building = timed(lambda: extracted(system, True), repeats=3)[1]
+    building = timed(lambda: _read_matrices(system, True, True), repeats=3)[1]
     problem = DroProblem(system, workers=1)
     shared, ours = timed(lambda: [problem.solve(*ball, settings=Settings(GAP)) for ball in BALLS])
     apart, theirs = timed(lambda: [solve_dro(system, *ball, gap=GAP, workers=1) for ball in BALLS])

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from benchmarks.rows import GAP, DisagreementError, Row, in_new_process, peak_bytes
 from energydro import Plan, load_system
-from energydro.strategies.dro import DroProblem
-from energydro.twostage.settings import Settings
+from energydro.methods.dro import DroProblem
+from energydro.solver.settings import Settings
 
 # A fixed list keeps runs comparable. Each parameter moves the Swiss costs, and the demands make points infeasible.
 PARAMETERS = (

@@ -18,8 +18,8 @@ from benchmarks.rows import GAP, agree, in_new_process
 from energydro import load_system, sample
 from energydro.model.matrices import matrices
 from energydro.parallel import local_cores
-from energydro.twostage.extensive import extensive_form
-from energydro.twostage.problem import Program
+from energydro.solver.extensive import extensive_form
+from energydro.solver.program import Program
 
 REACHED = "reached the gap in"
 

@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 
 from energydro import Plan, build_model
-from energydro.twostage import highs
-from energydro.twostage.problem import Floats, Program, Recourse
+from energydro.solver import highs
+from energydro.solver.program import Floats, Program, Recourse
 
 SMALLEST_WHOLE_UNIT = 0.1  # GW. With the smaller units whole too, HiGHS does not finish even one scenario.
 

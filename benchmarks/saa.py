@@ -11,7 +11,7 @@ from benchmarks.rows import GAP, DisagreementError, Row, against, agree, duratio
 from energydro import Plan, load_system, sample, solve_stochastic
 from energydro.model.matrices import matrices
 from energydro.parallel import local_cores
-from energydro.twostage.extensive import extensive_form
+from energydro.solver.extensive import extensive_form
 
 TIME_LIMIT = 400  # seconds for the other side
 PEER_SCENARIOS = 50

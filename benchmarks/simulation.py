@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from benchmarks import plain
 from benchmarks.rows import GAP, Row, against, agree, timed
 from energydro import load_system, sample, simulate, solve_stochastic
+from energydro.model.costs import PEAK_HOURS, PENALTY
 from energydro.model.matrices import matrices
-from energydro.model.shortfall import PEAK_HOURS, PENALTY
 
 SCENARIOS, FOR_HIGHS, FOR_LINOPY = 10_000, 500, 5
 

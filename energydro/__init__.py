@@ -13,30 +13,32 @@ _HOMES = {
     "InfeasibleError": "errors",
     "System": "system",
     "load_system": "system",
-    "read_observations": "system.observations",
-    "sample": "uncertainty.sampling",
+    "read_observations": "io.observations",
+    "sample": "system.sampling",
     "build_model": "model.milp",
-    "Plan": "plan",
-    "load_plan": "plan",
-    "solve_deterministic": "strategies.deterministic",
-    "solve_worst_case": "strategies.deterministic",
-    "solve_robust": "strategies.robust",
-    "solve_stochastic": "strategies.stochastic",
-    "optimality_gap": "strategies.stochastic",
-    "solve_dro": "strategies.dro",
-    "choose_radius": "strategies.radius",
-    "Outcome": "simulation",
-    "simulate": "simulation",
-    "operate": "simulation",
-    "Selection": "selection.result",
-    "select_parameters": "selection.ranking",
-    "TwoStageModel": "custom.model",
+    "Plan": "methods.plan",
+    "load_plan": "io.plans",
+    "solve_deterministic": "methods.deterministic",
+    "solve_worst_case": "methods.deterministic",
+    "solve_robust": "methods.robust",
+    "solve_stochastic": "methods.stochastic",
+    "optimality_gap": "methods.stochastic",
+    "solve_dro": "methods.dro",
+    "choose_radius": "methods.radius",
+    "Outcome": "methods.simulation",
+    "simulate": "methods.simulation",
+    "operate": "methods.simulation",
+    "Selection": "methods.selection.result",
+    "select_parameters": "methods.selection.ranking",
+    "TwoStageModel": "problem.two_stage_model",
 }
 
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "plot"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("energydro.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'energydro' has no attribute {name!r}")
     return getattr(import_module(f"energydro.{_HOMES[name]}"), name)

@@ -6,9 +6,10 @@ notebook or on Windows. A task depends only on its arguments, so Dask may repeat
 
 import os
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from functools import cache, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -24,6 +25,7 @@ Result = TypeVar("Result")
 
 MOST_WORKERS = 1024
 PATIENCE = 5  # seconds to wait for a scheduler, and for its first worker
+RESTART = 20  # seconds for which a run waits when its last worker has died: Dask may start another
 
 
 def local_cores() -> int:
@@ -89,18 +91,37 @@ class Pool:
         if self.client is None and (self.size == 1 or len(items) == 1):
             yield from (function(shared, item) for item in items)
             return
+        result: Callable[[Any], Result]
         if self.client is None:
-            submit = _threads(self.size, os.getpid()).submit
+            submit, result = _threads(self.size, os.getpid()).submit, Future.result
         else:
-            submit = partial(self.client.submit, pure=False)
+            submit, result = partial(self.client.submit, pure=False), self._from_cluster
         pending: deque[Any] = deque()
         try:
             for item in items:
                 pending.append(submit(function, shared, item))
                 if len(pending) > 4 * self.size:
-                    yield pending.popleft().result()
+                    yield result(pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield result(pending.popleft())
         finally:
             for task in pending:
                 task.cancel()
+
+    def _from_cluster(self, task: Any) -> Any:
+        """Wait for a task. Dask itself would wait for ever if no worker is left."""
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        last_seen = time.monotonic()
+        try:
+            while time.monotonic() - last_seen < RESTART:
+                try:
+                    return task.result(timeout=min(1, RESTART))
+                except TimeoutError:
+                    if self.client.status == "running" and self.client.nthreads():
+                        last_seen = time.monotonic()
+            cause = f"it has had no worker for {RESTART} s"
+        except (CancelledError, CommClosedError, KilledWorker) as error:
+            cause = str(error).rstrip(".")
+        raise InputError(f"The Dask cluster did not finish the work: {cause}. Restart it, or use the local cores.")

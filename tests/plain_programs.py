@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from energydro.errors import InputError
-from energydro.twostage.problem import Affine, Program, Recourse, TwoStageProblem
+from energydro.solver.program import Affine, Program, Recourse, TwoStageProblem
 
 
 @dataclass

@@ -13,11 +13,10 @@ import pytest
 from other_systems import island
 
 import energydro
-from energydro.cli import main
-from energydro.commands import arguments
+from energydro.cli import arguments, main
+from energydro.course.profile import PROFILES
 from energydro.files import shipped
-from energydro.study.profile import PROFILES
-from energydro.uncertainty.distributions import DISTRIBUTIONS
+from energydro.system.distributions import DISTRIBUTIONS
 
 
 def strict(text):
@@ -220,6 +219,57 @@ def test_an_unwritable_file_is_refused_before_the_solve(refused, calls, out, cau
     assert calls == []
 
 
+@pytest.mark.parametrize(
+    "options, cause",
+    [
+        ("--plot plan.docx", ".png, .svg, .pdf"),
+        ("--plot plan", ".png, .svg, .pdf"),
+        ("--plot no/plan.png", "no folder"),
+        ("--plot .", "is a folder"),
+        ("--plot=", "empty"),
+        ("--plot plan.png --out ./plan.png", "both name"),
+    ],
+)
+def test_a_figure_that_cannot_be_saved_is_refused_before_the_solve(refused, calls, options, cause):
+    assert cause in refused(f"solve stochastic {options}")
+    assert calls == [] and os.listdir() == []
+
+
+def test_a_plan_is_drawn_with_no_display_whatever_the_backend(tmp_path):
+    island().save("island")
+    line = "solve dro --data island --parameters price.Oil --samples 20 --workers 1 --json --plot plan.svg"
+    environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name} | {"MPLBACKEND": "tkagg"}
+    done = subprocess.run([sys.executable, "-m", "energydro", *line.split()], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert strict(done.stdout)["support_size"] == 3
+    drawn = (tmp_path / "plan.svg").read_text(encoding="utf-8")
+    assert all(words in drawn for words in ("Generator", "capacity (MW)", "Jan", "Worst-case distribution"))
+
+
+@pytest.mark.parametrize("name, start", [("a.png", b"\x89PNG"), ("a.PDF", b"%PDF"), ("a.jpg", b"\xff\xd8")])
+def test_the_suffix_gives_the_format_of_the_figure(run, plan_file, tmp_path, name, start):
+    run(f"simulate --samples 5 --workers 1 --plot {name}", plan_file)
+    assert os.listdir() == [name] and (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_the_figure_of_a_simulation_has_its_mean(run, plan_file, tmp_path):
+    result = run("simulate --samples 5 --workers 1 --json --plot costs.svg", plan_file)
+    assert f"<!-- {result['total']['mean']:,.0f} -->" in (tmp_path / "costs.svg").read_text(encoding="utf-8")
+
+
+def test_a_failure_to_draw_loses_no_result(calls, plan, capfd, monkeypatch, tmp_path):
+    def fail(*given, **options):
+        raise RuntimeError("no such font")
+
+    (tmp_path / "plan.png").write_text("old")
+    monkeypatch.setattr(energydro.plot, "capacity", fail)
+    assert main(["solve", "deterministic", "--json", "--out", "plan.json", "--plot", "plan.png"]) == 2
+    printed = capfd.readouterr()
+    assert strict(printed.out)["objective"] == energydro.load_plan("plan.json").objective == plan.objective
+    assert "plan.png was not written: no such font" in printed.err and "Traceback" not in printed.err
+    assert (tmp_path / "plan.png").read_text() == "old"
+
+
 def test_no_input_is_overwritten(run, refused, plan_file, tmp_path):
     run("init mine")
     assert "an input" in refused("solve deterministic --data mine --out mine/demand.csv")
@@ -260,3 +310,22 @@ def test_a_reader_that_has_gone_is_no_error_message(calls, monkeypatch, capsys):
         patch.setattr(sys, "stdout", pipe)
         assert main(["solve", "deterministic"]) == 141
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("name", ["runs.xlsx", "runs.csv", "runs.json"])
+def test_an_out_file_that_excel_holds_does_not_lose_the_result(name, monkeypatch, tmp_path, capfd):
+    def replace(draft, target, real=os.replace):
+        if os.path.basename(target) == name:  # as Windows answers while another program has the file open
+            raise PermissionError(errno.EACCES, "Access is denied", os.fspath(draft))
+        real(draft, target)
+
+    energydro.solve_deterministic(island()).save("plan.json")
+    held, taken, free = (tmp_path / name.replace(".", f"{number}.") for number in ("", " (2)", " (3)"))
+    held.write_text("open in Excel"), taken.write_text("an earlier result")
+    monkeypatch.setattr(os, "replace", replace)
+    assert main(["simulate", "plan.json", "--samples", "7", "--out", name]) == 0
+    printed = capfd.readouterr()
+    assert f"{name} is locked" in printed.err and f"Every run is in {free.name}" in printed.out
+    assert (held.read_text(), taken.read_text()) == ("open in Excel", "an earlier result")
+    readers = {".xlsx": pd.read_excel, ".csv": pd.read_csv, ".json": lambda path: strict(path.read_text())["runs"]}
+    assert len(readers[free.suffix](free)["total"]) == 7

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import subprocess
 import sys
 import tomllib
 import zipfile
@@ -14,7 +15,6 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import energydro
-from energydro.publish.api import names_under
 
 ROOT = Path(__file__).parents[1]
 
@@ -30,8 +30,9 @@ def required(*extras):
 
 
 def test_the_conda_environment_agrees_with_pyproject():
-    python, _, pip = yaml.safe_load(read("environment.yml"))["dependencies"]
-    *listed, itself = pip["pip"]
+    python, *from_conda, _, pip = yaml.safe_load(read("environment.yml"))["dependencies"]
+    *from_pip, itself = pip["pip"]
+    listed = [line.replace("matplotlib-base", "matplotlib") for line in (*from_conda, *from_pip)]
     assert python == "python" + tomllib.loads(read("pyproject.toml"))["project"]["requires-python"]
     assert set(map(Requirement, listed)) == required("book", "lab", "dask") and itself == "--editable ."
 
@@ -39,13 +40,13 @@ def test_the_conda_environment_agrees_with_pyproject():
 def test_each_dependency_is_pinned_within_its_range():
     pins = {canonicalize_name(name): at for name, at in re.findall(r"(?m)^([\w.-]+)==(\S+)", read("constraints.txt"))}
     for wanted in required("book", "lab", "dask", "dev"):
-        if not wanted.marker or wanted.marker.evaluate({"sys_platform": "linux"}):
-            assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier
 
 
 def test_the_package_imports_only_what_it_declares():
     declared = {canonicalize_name(wanted.name) for wanted in required("book", "dask")}
-    declared |= {"cycler", "docutils", "ipython", "llvmlite", "sphinx"}  # come with Matplotlib, Numba and the book
+    # These come with Matplotlib, Numba and the book.
+    declared |= {"cycler", "docutils", "ipython", "llvmlite", "pygments", "sphinx"}
     providers, undeclared = metadata.packages_distributions(), set()
     for path in (ROOT / "energydro").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_bytes(), path)):
@@ -55,6 +56,24 @@ def test_the_package_imports_only_what_it_declares():
                 if not known and not declared & set(map(canonicalize_name, providers.get(module, ()))):
                     undeclared.add(f"{module} in {path.name}")
     assert undeclared == set()
+
+
+IMPORT_EACH_FIRST = """
+import importlib, sys
+for name in sys.argv[1:]:
+    for loaded in [loaded for loaded in sys.modules if loaded.startswith("energydro") and ".kernel" not in loaded]:
+        del sys.modules[loaded]
+    importlib.import_module(name)
+"""
+
+
+def test_any_module_can_be_the_first_to_be_imported():
+    """A circular import shows only in some orders, and the public names load in the order of their use."""
+    paths = [*ROOT.glob("energydro/*/[a-z]*.py"), *ROOT.glob("benchmarks/[a-z]*.py")]
+    names = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths if path.stem != "mpi_sppy"]
+    names += [f"energydro.{home}" for home in energydro._HOMES.values()]
+    done = subprocess.run([sys.executable, "-c", IMPORT_EACH_FIRST, *names], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_wheel_ships_the_data_and_the_chapters(tmp_path):
@@ -76,8 +95,8 @@ def test_the_contents_list_exactly_the_pages_that_exist():
 
 
 def test_the_reference_page_covers_every_public_name():
-    homes = " ".join(re.findall(r"public-api:: (.*)", read("book/reference/api.md"))).split()
-    assert sorted(names_under(homes)) == energydro.__all__
+    listed = re.findall(r"(?m)^\.\. auto\w+:: energydro\.(\w+)(?:\(\))?$", read("book/reference/api.md"))
+    assert sorted(listed) == energydro.__all__
 
 
 def test_the_citation_names_this_version():

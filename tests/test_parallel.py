@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import os
 import socket
 import subprocess
 import sys
@@ -15,8 +16,8 @@ from other_systems import island
 import energydro
 from energydro import InputError, parallel
 from energydro.cli import main
+from energydro.methods.selection.training import draw_scenarios, solve_each
 from energydro.parallel import Pool
-from energydro.selection.training import draw_scenarios, solve_each
 
 LOOPBACK = "127.0.0.1"
 
@@ -53,16 +54,20 @@ def scheduler():
         yield client
 
 
+def start_worker(client, name, folder):
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, "--host", LOOPBACK]
+    command += ["--no-nanny", "--no-dashboard", "--nthreads", "1", "--local-directory", str(folder)]
+    command += ["--dashboard-address", f"{LOOPBACK}:0", "--name", name]
+    return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """A client, and its worker processes by name. Two tests kill one each, and nothing restarts it."""
     with scheduler() as client, ExitStack() as stack:
         processes, folder = {}, tmp_path_factory.mktemp("workers")
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, "--host", LOOPBACK]
-        command += ["--no-nanny", "--no-dashboard", "--nthreads", "1", "--local-directory", str(folder)]
-        command += ["--dashboard-address", f"{LOOPBACK}:0"]
         for name in ("first", "second", "third"):
-            worker = subprocess.Popen([*command, "--name", name], cwd=folder, stderr=subprocess.DEVNULL)
+            worker = start_worker(client, name, folder)
             processes[name] = stack.enter_context(worker)
             stack.callback(worker.kill)
         client.wait_for_workers(3, timeout=120)
@@ -136,6 +141,17 @@ def test_a_scheduler_without_workers_says_so(monkeypatch):
         monkeypatch.setattr(parallel, "PATIENCE", 0.3)
         with pytest.raises(InputError, match="has no workers"):
             Pool(client)
+
+
+def test_a_run_ends_with_a_message_when_its_last_worker_dies(monkeypatch, tmp_path):
+    monkeypatch.setattr(parallel, "RESTART", 0.5)
+    with scheduler() as client, start_worker(client, "only", tmp_path) as worker:
+        try:
+            client.wait_for_workers(1, timeout=120)
+            with pytest.raises(InputError, match="did not finish the work: it has had no worker"):
+                list(Pool(client).map(lambda status, item: os._exit(status), 1, range(3)))
+        finally:
+            worker.kill()
 
 
 @pytest.mark.parametrize("method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))

@@ -4,16 +4,14 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from energydro.errors import InputError
-from energydro.model.costs import MCHF_PER_KT, CapacityCosts, paid_in_any_case
+from energydro.model.costs import MCHF_PER_KT, PEAK_HOURS, PENALTY, CapacityCosts, paid_in_any_case
 from energydro.model.demand import HEAT
 from energydro.model.inputs import scenario_data
-from energydro.model.matrices import Matrices
-from energydro.model.shortfall import PEAK_HOURS, PENALTY
-from energydro.twostage.kernel.arrays import OPTIMAL
-from energydro.twostage.problem import Floats
-from energydro.twostage.sweep import RecourseSolver
-from energydro.uncertainty.parameters import divides, multipliers
+from energydro.model.matrices import Matrices, cannot_run
+from energydro.solver.kernel.arrays import OPTIMAL
+from energydro.solver.program import Floats
+from energydro.solver.subproblems import RecourseSolver
+from energydro.system.parameters import divides, multipliers
 
 COLUMNS = (
     "investment",
@@ -35,13 +33,19 @@ NOISE = 1e-6  # GW: a shortfall below a kilowatt is the solver's rounding
 class Accounts:
     """The first stage ``x`` of a system, ready to be run in blocks of scenarios."""
 
-    def __init__(self, model: Matrices, x: Floats) -> None:
+    def __init__(self, model: Matrices, x: Floats, kernel: bool = True) -> None:
         self.model, self.system, self.x = model, model.system, x
         data = model.system.data
-        self.solver, self.costs = RecourseSolver(model.elastic.recourse), CapacityCosts(model.system)
+        self.solver, self.costs = (
+            RecourseSolver(model.elastic.recourse, kernel),
+            CapacityCosts(model.system),
+        )
         self.capacity = x[model.columns["new_capacity"]] + data.min_capacity.values
         self.reported = self.capacity - paid_in_any_case(data)
-        self.carbon_price, self.hours = MCHF_PER_KT * float(data.carbon_price), float(data.hours.sum())
+        self.carbon_price, self.hours = (
+            MCHF_PER_KT * float(data.carbon_price),
+            float(data.hours.sum()),
+        )
         self.meters = self._meters()
         self.start = self.solver.solve(x, model.features.nominal()).basis
 
@@ -55,13 +59,19 @@ class Accounts:
 
     def _meters(self) -> sparse.csr_array:
         """Return the rows that read yearly amounts off a second-stage solution."""
-        data, columns, unserved = self.system.data, self.model.columns, self.model.quantities["unserved"]
+        data, columns, unserved = (
+            self.system.data,
+            self.model.columns,
+            self.model.quantities["unserved"],
+        )
         meters = np.zeros((6, len(self.x) + self.model.elastic.recourse.shape[1]))
         for row, layers in enumerate((data.layer.isin(HEAT), ~data.layer.isin(HEAT))):
             weight = (layers * data.hours).transpose(*unserved.labels.dims).values.ravel()
             np.add.at(meters[row], unserved.columns, weight[unserved.rows] * unserved.entries.base)
         meters[2, columns["uncovered_peak"]] = meters[3, columns["excess_emissions"]] = 1
-        imported = (data.resource_kind == "import") * data.resource_flow.sel(layer="ELECTRICITY", drop=True)
+        imported = (data.resource_kind == "import") * data.resource_flow.sel(
+            layer="ELECTRICITY", drop=True
+        )
         for row, rate in ((4, imported), (5, data.emissions)):
             meters[row, columns["supply"]] = (
                 (rate * data.hours).transpose(*columns["supply"].index.names).values.ravel()
@@ -72,7 +82,7 @@ class Accounts:
         central = self.solver.solve(self.x, features.mean(axis=0, keepdims=True), self.start).basis
         answers = self.solver.solve(self.x, features, central, solutions=True)
         if (answers.outcome != OPTIMAL).any():
-            raise InputError("The plan does not fit the system: it cannot run there, even with demand left unmet.")
+            raise cannot_run(self.model)
         return answers.value, answers.solution
 
     def settle(self, factors: Floats) -> Floats:
@@ -80,7 +90,9 @@ class Accounts:
         features = self.model.features(factors)
         cost, solution = self._solve(features)
         heat, other, peak, excess, imports, burnt = self.meters @ solution.T
-        operation = cost - PENALTY * (heat + other + PEAK_HOURS * peak + excess) - self.carbon_price * burnt
+        operation = (
+            cost - PENALTY * (heat + other + PEAK_HOURS * peak + excess) - self.carbon_price * burnt
+        )
         annualised, maintenance, building = self.costs.at(factors)
         investment = (annualised * self.reported + maintenance * self.capacity).sum(axis=1)
         emissions = burnt + (building * self.capacity).sum(axis=1)
@@ -88,19 +100,36 @@ class Accounts:
         peak, excess = (np.where(amount > NOISE, amount, 0) for amount in (peak, excess))
         share = heat / np.maximum(self.heat_base + (self.heat_effect @ features.T)[0], NOISE)
         money = investment, operation, investment + operation, self.carbon_price * emissions
-        return np.column_stack([*money, heat + peak > 0, heat, share, peak, other, imports, emissions, excess])
+        return np.column_stack(
+            [*money, heat + peak > 0, heat, share, peak, other, imports, emissions, excess]
+        )
 
     def flows(self, factors: Floats) -> xr.Dataset:
         """Return the monthly flows of one scenario."""
         features = self.model.features(factors)
         solution = np.r_[self.x, self._solve(features)[1][0]]
-        data = scenario_data(self.system, multipliers(factors, divides(self.system))).isel(scenario=0, drop=True)
-        read = {name: rows.value(solution, features[0]).astype(float) for name, rows in self.model.quantities.items()}
-        supply = self.model.columns["supply"].map(solution.item).to_xarray().sel(resource=data.resource)
+        data = scenario_data(self.system, multipliers(factors, divides(self.system))).isel(
+            scenario=0, drop=True
+        )
+        read = {
+            name: rows.value(solution, features[0]).astype(float)
+            for name, rows in self.model.quantities.items()
+        }
+        supply = (
+            self.model.columns["supply"].map(solution.item).to_xarray().sel(resource=data.resource)
+        )
         flow, bought = read["output"] * data.flow, supply * data.resource_flow
-        losses = data.loss * (flow.clip(min=0).sum("technology") + bought.clip(min=0).sum("resource"))
+        losses = data.loss * (
+            flow.clip(min=0).sum("technology") + bought.clip(min=0).sum("resource")
+        )
         if "net_charge" in read:
             flow = flow - read["net_charge"].reindex_like(flow, fill_value=0.0)
         shown = {name: read[name] for name in ("output", "demand", "unserved")}
-        flows = shown | {"supply": supply, "flow": flow, "resource_flow": bought, "losses": losses, "hours": data.hours}
+        flows = shown | {
+            "supply": supply,
+            "flow": flow,
+            "resource_flow": bought,
+            "losses": losses,
+            "hours": data.hours,
+        }
         return xr.Dataset(flows).transpose("technology", "resource", "layer", "month")

@@ -1,18 +1,22 @@
-"""The data of the second stage in one scenario or in many."""
+"""The data that the equations read, in one scenario or in many."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from energydro.errors import InputError
+from energydro.solver.program import Affine, Floats, Integers
 from energydro.system import System, load_system
-from energydro.twostage.problem import Floats
-from energydro.uncertainty.parameters import cells
+from energydro.system.parameters import cells, divides, multipliers
 
 
 def given_or_swiss(system: System | None) -> System:
     """Return the system that a public function was given, or the Swiss one."""
     if system is not None and not isinstance(system, System):
-        raise InputError(f"Expected a System, not {type(system).__name__}. `load_system` reads one from a path.")
+        kind = type(system).__name__
+        raise InputError(f"Expected a System, not {kind}. `load_system` reads one from a path.")
     return load_system() if system is None else system
 
 
@@ -27,17 +31,17 @@ def serving(data: xr.Dataset, *end_uses: str) -> list[str]:
 
 
 def hot_water_share(hot_water: Floats, space_heating: Floats) -> Floats:
-    """Return the part of low-temperature heat that is hot water, and so the same in every month."""
+    """Return the part of low-temperature heat that is hot water, the same in every month."""
     total = hot_water + space_heating
     return np.divide(hot_water, total, out=np.ones_like(total), where=total > 0)
 
 
-def scenario_data(system: System, multipliers: Floats) -> xr.Dataset:
-    """Return the system's data with a ``scenario`` dimension on prices, demands, flows and capacity factors."""
-    data = system.data.assign_coords(scenario=np.arange(len(multipliers)))
+def scenario_data(system: System, scales: Floats) -> xr.Dataset:
+    """Return the data, with prices, demands, flows and capacity factors by ``scenario``."""
+    data = system.data.assign_coords(scenario=np.arange(len(scales)))
     for name in ("price", "demand", "flow", "capacity_factor"):
         data[name] = data[name].expand_dims(scenario=data.scenario).copy()
-    for parameter, multiplier in zip(system.uncertainty.itertuples(), multipliers.T, strict=True):
+    for parameter, multiplier in zip(system.uncertainty.itertuples(), scales.T, strict=True):
         if parameter.stage == 2:
             name, labels = cells(parameter)
             array = data[name]
@@ -46,3 +50,69 @@ def scenario_data(system: System, multipliers: Floats) -> xr.Dataset:
     yearly = data.demand.sum("sector")
     share = hot_water_share(*yearly.sel(service=["HEAT_LOW_T_HW", "HEAT_LOW_T_SH"]).values.T)
     return data.assign(hot_water_share=("scenario", share))
+
+
+@dataclass(init=False, eq=False)
+class Features:
+    """Turns factors on a system's parameters into features: the numbers that the solver sees.
+
+    Every coefficient of the second stage is affine in them. Prices, demands, flows and capacity
+    factors enter the equations linearly. The heat profile multiplies some of them, and is itself
+    linear in one number, the share of hot water. So the features are the changes ``a`` of the
+    parameters, the change ``w`` of that share, and the products ``a * w``.
+    """
+
+    count: int
+    second: Integers  # the places of the second-stage parameters
+    dividing: np.ndarray
+    heat: Floats  # hot water and space heating
+    heat_effect: Floats
+    moves_heat: Integers
+
+    def __init__(self, system: System) -> None:
+        parameters = system.uncertainty
+        self.count = len(parameters)
+        self.second = np.flatnonzero(parameters["stage"] == 2)
+        self.dividing = divides(system)[self.second]
+        demand, services = system.data.demand.to_pandas(), ["HEAT_LOW_T_HW", "HEAT_LOW_T_SH"]
+        self.heat = demand.loc[services].sum(axis=1).to_numpy()
+        self.heat_effect = np.zeros((len(self.second), 2))
+        for number, parameter in enumerate(parameters.iloc[self.second].itertuples()):
+            for side, service in enumerate(services):
+                if parameter.kind == "demand" and service in (
+                    parameter.target,
+                    *parameter.also_moves,
+                ):
+                    self.heat_effect[number, side] = demand.loc[service, parameter.column]
+        self.moves_heat = np.flatnonzero(self.heat_effect.any(axis=1))
+
+    def __call__(self, factors: Floats) -> Floats:
+        change = multipliers(np.atleast_2d(factors)[:, self.second], self.dividing) - 1
+        heat = self.heat + (
+            change[:, self.moves_heat, None] * self.heat_effect[self.moves_heat]
+        ).sum(axis=1)
+        share = (hot_water_share(*heat.T) - hot_water_share(*self.heat[:, None]))[:, None]
+        return np.hstack([change, share, change * share])
+
+    def nominal(self) -> Floats:
+        """Return the features of the nominal scenario, as a set of one."""
+        return self(np.ones(self.count))
+
+    def probes(self, system: System) -> xr.Dataset:
+        """Return scenarios that move one parameter each by 1, without and then with the share."""
+        steps = np.ones((len(self.second) + 1, self.count))
+        steps[np.arange(1, len(steps)), self.second] = 2
+        data = scenario_data(system, np.vstack([steps, steps]))
+        share = data.hot_water_share.values[0] + np.repeat([0.0, 1.0], len(steps))
+        return data.assign(hot_water_share=("scenario", share))
+
+    def decode(self, values: Floats) -> Affine:
+        """Return numbers as functions of the features, from their values in the `probes`."""
+        values = np.broadcast_to(values, (len(values), 2 * len(self.second) + 2))
+        finite = np.nan_to_num(values, posinf=0, neginf=0)  # an infinite bound is so throughout
+        without, moved = np.split(finite, 2, axis=1)
+        by_share = moved - without
+        by_change, by_product = without[:, 1:] - without[:, :1], by_share[:, 1:] - by_share[:, :1]
+        effect = np.c_[by_change, by_share[:, 0], by_product]
+        effect[np.abs(effect) <= 1e-13 * np.abs(finite).max(axis=1, keepdims=True)] = 0
+        return Affine(values[:, 0].copy(), sparse.csr_array(effect))

@@ -6,16 +6,16 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
-from decimal import Decimal
+from decimal import Context, Decimal
 from math import inf, isnan
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from energydro.io.sheets import Percentage, Unreadable, folded, tidy
 from energydro.system import limits, units
 from energydro.system.faults import hint, shown
-from energydro.system.grids import Percentage, Unreadable, folded, tidy
 from energydro.system.schema import MONTHS, REQUIRED, Column
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2018": "'", "`": "'", "\xb4": "'"})
@@ -23,6 +23,7 @@ _SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # as Eas
 _NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,' ]*[\d.,])?)(e[-+]?\d{1,3})? ?([^\d.,' +-].*)?", re.I | re.A)
 _PLAIN = re.compile(r"(\d*)(?:([.,])(\d*))?")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])(?:\d{2,3}\2)*\d{3})(?:(?!\2)([.,])(\d*))?")
+_EXACT = Context(prec=60)
 _UNLIMITED = ("unlimited", "inf", "+inf", "infinity", "infinite", "∞", "no limit")
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai", "si", "vero"), True),
@@ -129,10 +130,10 @@ class Notation:
 
 def scaled(value: Decimal, given: str, wanted: str) -> float:
     """Return a value in the wanted unit. With no unit given, it is in that unit already."""
-    power = units.shift(given, wanted) if given else 0
-    if power is None:
+    ratio = units.ratio(given, wanted) if given else 1
+    if ratio is None:
         raise CellError(f"expected {f'a value in {wanted}' if wanted else 'a plain number'}, not one in {given}.")
-    return float(value.scaleb(power)) + 0.0  # adding zero turns -0.0 into 0.0
+    return float(value if ratio == 1 else _EXACT.multiply(value, ratio)) + 0.0  # adding zero turns -0.0 into 0.0
 
 
 def only_units(cells: Iterable[Any]) -> list[str] | None:

@@ -3,14 +3,14 @@
 from collections import defaultdict
 from difflib import get_close_matches
 
+from energydro.io.sheets import folded
 from energydro.system import references, schema
 from energydro.system.faults import Faults, place, remark, shown
-from energydro.system.grids import folded
 from energydro.system.schema import END_USES, MONTHS, ROLE_END_USES, SUM_ROWS, TABLES, Row, Tables
 
 SHARE_TOLERANCE = 0.005  # twelve shares rounded to three decimals pass; the model scales them to add up
 YEAR_HOURS = (8640, 8784)  # from twelve months of thirty days to a leap year
-SHORTAGE_PRICE = 10.0  # MCHF/GWh: the model's penalty, which is meant to be dearer than any fuel
+SHORTAGE_PRICE = 10.0  # MCHF/GWh: the model's penalty, which is meant to cost more than any fuel
 
 
 def checked(tables: Tables, faults: Faults) -> Tables:
@@ -30,11 +30,13 @@ def checked(tables: Tables, faults: Faults) -> Tables:
     _check_sectors(tables, faults)
     _check_subtotals(tables, faults)
     faults.raise_any()
+    if not _demand(tables, *schema.SERVICES):
+        remark(f"{faults.files.get('demand', 'demand')}: every demand is 0, so a plan has nothing to supply.")
     return {name: [{c.name: row[c.name] for c in TABLES[name].columns} for row in tables[name]] for name in TABLES}
 
 
 def _check_presence(tables: Tables, faults: Faults) -> None:
-    for table in ("technologies", "resources", "demand"):
+    for table in ("technologies", "flows", "resources", "demand"):
         if not tables[table] and table not in faults.unread:
             advice = " A resource with an availability of 0 will do." if table == "resources" else ""
             faults.in_table(table, f"expected at least one row.{advice}")
@@ -151,10 +153,10 @@ def _check_resources(tables: Tables, faults: Faults) -> None:
         if row["kind"] in ("biofuel", "export") and name not in flowing and "resource_flows" not in faults.unread:
             message = f"expected a row in the table resource_flows, to say which layer this {row['kind']} joins."
             faults.in_cell("resources", row, "kind", message)
-        dearest = max(monthly[name][month] or 0 for month in MONTHS) if name in monthly else price or 0
-        if dearest >= SHORTAGE_PRICE and row["availability"]:
+        highest = max(monthly[name][month] or 0 for month in MONTHS) if name in monthly else price or 0
+        if highest >= SHORTAGE_PRICE and row["availability"]:
             remark(
-                f"{place('resources', row, 'price')}: {dearest:g} MCHF/GWh is {dearest:g} CHF/kWh, no less than "
+                f"{place('resources', row, 'price')}: {highest:g} MCHF/GWh is {highest:g} CHF/kWh, no less than "
                 "a shortage costs in a simulation. Is the price in CHF/MWh?"
             )
     for row in tables["resource_flows"]:

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+from energydro.io.sheets import folded
 from energydro.system import schema
 from energydro.system.faults import PLACE, Faults, hint, place, shown
-from energydro.system.grids import folded
 from energydro.system.removal import subject_of
 from energydro.system.schema import END_USES, SERVICES, STAGE_OF_KIND, TABLES, Row, Tables
 
@@ -102,6 +102,8 @@ def resolve(tables: Tables, faults: Faults) -> Tables:
         kept = []
         for row in rows:
             found = {s: row[s] and names.find(s, row[s], table, row, s) for s in subjects}
+            if any(name is None and _HOMES[subject] in faults.unread for subject, name in found.items()):
+                faults.unread.add(table)  # the row may be right, so its absence must not be blamed on other tables
             if None in (*found.values(), *TABLES[table].key(row)):
                 continue
             row.update(found)

@@ -4,15 +4,16 @@ import os
 from functools import cache
 from pathlib import Path
 
+from book.sources import ROOT
 from bs4 import BeautifulSoup
 
-from energydro.publish.stage import contents
-
-ROOT = Path(__file__).resolve().parents[2]
 HTML = Path(os.environ.get("ENERGYDRO_BOOK") or ROOT / "_build" / "html").resolve()
-PAGES = contents()[1]
 if not (HTML / "index.html").is_file():
     raise FileNotFoundError(f"There is no built book in {HTML}: run `make test-book`.")
+
+
+def page_file(name):
+    return HTML / "book" / f"{name}.html"
 
 
 @cache
@@ -21,4 +22,4 @@ def parsed(file):
 
 
 def article(name):
-    return parsed(HTML / f"{name}.html").select_one("article.bd-article")
+    return parsed(page_file(name)).select_one("article.bd-article")

@@ -4,28 +4,24 @@ import re
 
 import nbformat
 import pytest
-from book.built import HTML, PAGES, article
+from book.built import article, page_file
+from book.sources import CHAPTERS, code_cells, tags
 from nbclient import NotebookClient
 
-from energydro.files import shipped
-from energydro.publish.chapter import Chapter
-
-WRITTEN = [name for name in PAGES if (shipped("book") / f"{name}.md").is_file()]
-CHAPTERS = [name for name in WRITTEN if Chapter.read(shipped("book"), name).notebook]
 MYST = re.compile(r"(?m)^ *(?:```+|:::+) *\{|^:::|\{[a-z][\w:-]*\}`|\{\{ .+? \}\}|^\([\w-]+\)=|^:[\w-]+: |\$\$ *\(|\0")
 
 
 def downloaded(name):
     (link,) = article(name).select(".page-facts a[download]")
-    return nbformat.read((HTML / name).parent / link["href"], as_version=4)
+    return nbformat.read(page_file(name).parent / link["href"], as_version=4)
 
 
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_a_download_has_all_the_code_and_no_myst(name):
-    notebook, source = downloaded(name), Chapter.read(shipped("book"), name).notebook
+    notebook = downloaded(name)
     nbformat.validate(notebook)
-    ours, theirs = ([cell.source for cell in each.cells if cell.cell_type == "code"] for each in (notebook, source))
-    assert ours == theirs
+    written = [cell.source for cell in code_cells(name) if "remove-cell" not in tags(cell)]
+    assert [cell.source for cell in notebook.cells if cell.cell_type == "code"] == written
     assert [
         found for cell in notebook.cells if cell.cell_type == "markdown" for found in MYST.findall(cell.source)
     ] == []

@@ -6,7 +6,8 @@ from urllib.request import url2pathname
 
 import pytest
 from book.browser import PHONE, WIDE, chromium, settle
-from book.built import HTML, PAGES
+from book.built import HTML, page_file
+from book.sources import PAGES
 
 # Text that MathJax should have replaced, and the marks that it leaves on a formula that it cannot read.
 RAW_TEX = r"""() => {
@@ -60,7 +61,7 @@ def visit(browser):
         page = context.new_page()
         page.set_viewport_size(size)
         page.on("pageerror", lambda error: faults.append(f"A script failed: {error}"))
-        page.goto((HTML / f"{name}.html").as_uri() + query)
+        page.goto(page_file(name).resolve().as_uri() + query)
         return page
 
     context.on("request", note_request)
@@ -108,5 +109,5 @@ def test_the_menu_opens_on_a_phone(visit):
 
 
 def test_the_search_works_offline(visit):
-    page = visit("search", query="?q=bibliography")
+    page = visit("../search", query="?q=bibliography")
     assert page.wait_for_selector('#search-results a[href*="reference/bibliography"]')

@@ -5,7 +5,8 @@ import sys
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from book.built import HTML, PAGES, ROOT, article, parsed
+from book.built import HTML, article, page_file, parsed
+from book.sources import PAGES, ROOT
 
 import energydro
 
@@ -14,12 +15,12 @@ LITTER = re.compile(
     r"\w+Warning:|Traceback \(most recent|Running HiGHS|\d+%\||\d(?:it|scenarios)/s|site-packages| at 0x[0-9a-f]+"
     r"|/(?:tmp|home|root|Users|var/folders)/|np\.(?:float|int)64\(|<Figure size"
 )
-UNRENDERED = re.compile(r"\{\{ .+? \}\}|\{(?:ref|numref|eq|doc|term|cite:?\w*|code-cell)\}|\*\*\w|\bnan\b|`")
+UNRENDERED = re.compile(r"\{\{ .+? \}\}|\{(?:ref|numref|eq|doc|term|cite:?\w*|code-cell)\}|\*\*(?!options)\w|\bnan\b|`")
 
 
 @every_page
 def test_links_lead_somewhere(name):
-    file, broken = HTML / f"{name}.html", []
+    file, broken = page_file(name), []
     for tag in parsed(file).select("[href], [src]"):
         address = urlsplit(tag.get("href") or tag.get("src") or "")
         if address.scheme in ("http", "https", "mailto", "data"):
@@ -35,7 +36,7 @@ def test_links_lead_somewhere(name):
 def test_nothing_of_the_build_shows(name):
     text = article(name).get_text()
     assert LITTER.findall(text) == [] and not article(name).select(".stderr, .traceback, .problematic")
-    markup = (HTML / f"{name}.html").read_text(encoding="utf-8")
+    markup = page_file(name).read_text(encoding="utf-8")
     assert [path for path in (ROOT, sys.prefix, HTML.parent) if f"{path}/" in markup] == []
     prose = (part for part in article(name).strings if not part.find_parent(["pre", "code", "script"]))
     assert [found for part in prose if not part.find_parent(class_="math") for found in UNRENDERED.findall(part)] == []
@@ -66,4 +67,5 @@ def test_every_table_and_figure_of_the_paper_is_there():
 
 def test_the_reference_describes_every_public_name():
     entries = {term["id"]: term.find_next_sibling("dd") for term in article("reference/api").select("dt[id]")}
-    assert [name for name in energydro.__all__ if not entries[f"energydro.{name}"].get_text(strip=True)] == []
+    names = [*(name for name in energydro.__all__ if name != "plot"), *(f"plot.{n}" for n in energydro.plot.__all__)]
+    assert [name for name in names if not entries[f"energydro.{name}"].get_text(strip=True)] == []

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 from table_files import add_lines, delete_rows, faults_of, refusal, replace_text, set_cell
 
-from energydro import load_system
+from energydro import System, load_system
 from energydro.system import faults, limits
 
 
@@ -97,6 +97,7 @@ def test_a_misspelt_optional_file_is_not_passed_over(folder):
     assert faults_of(folder) == ["loses.csv: this is no table of a system. Did you mean 'losses'?"]
 
 
+@pytest.mark.filterwarnings("ignore:.*every demand is 0")
 def test_shares_that_stop_an_end_use_are_a_fault_only_if_it_has_demand(small):
     tight = {f"max_share.{name}": 0.2 for name in ("Generator", "Panels", "Turbines")}
     assert "add up to 1 at least, not 0.6" in refusal(tight, small.with_changes)
@@ -130,3 +131,19 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(small, tmp_path):
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("padding", bytes(limits.WORKBOOK_EXPANSION * limits.SYSTEM_FILE_BYTES))
     assert "the limit is 50 MB once unpacked" in refusal(path)
+
+
+@pytest.mark.parametrize("table", ["resources", "technologies", "flows", "demand"])
+@pytest.mark.parametrize("lines", [0, 1])
+def test_an_empty_table_is_the_only_fault(swiss_folder, table, lines):
+    path = swiss_folder / f"{table}.csv"
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:lines]))
+    (fault,) = faults_of(swiss_folder)
+    assert fault.startswith(f"{table}.csv: ")
+
+
+def test_a_system_with_no_demand_gets_a_warning():
+    tables = load_system().tables
+    tables["demand"]["demand"] = 0
+    with pytest.warns(UserWarning, match="every demand is 0"):
+        System.from_tables(tables)

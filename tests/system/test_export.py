@@ -6,7 +6,7 @@ import pytest
 from table_files import read_cells
 
 from energydro import InputError
-from energydro.system.export import write_table
+from energydro.io.export import write_table
 
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1"]
 

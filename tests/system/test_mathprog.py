@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from table_files import faults_of, refusal
 
-from energydro import InputError, load_system
-from energydro.system import mathprog
+from energydro import InputError, load_system, solve_deterministic
+from energydro.io import mathprog
 from energydro.system.faults import Faults
 
 MONTHS = " ".join(map(str, range(1, 13)))
@@ -154,3 +154,14 @@ def test_all_bad_values_come_at_once(village):
 
 def test_a_file_without_data(village):
     assert "no EnergyScope data file" in refusal(village((VILLAGE, "# nothing")))
+
+
+def test_the_total_capacity_is_whole_as_in_energyscope(village):
+    """0.07 GW stand, in units of 0.05. EnergyScope then has 0.1 GW, where units on top would leave the 0.07."""
+    with pytest.warns(UserWarning, match=r"f_min\[CCGT\]: 0.07 is raised to 0.1,"):
+        system = load_system(village(("CCGT 0 800 20 0 25 0 1", "CCGT 0.05 800 20 0 25 0.07 1")))
+    assert solve_deterministic(system).capacity["CCGT"] == pytest.approx(0.1)
+    exact = load_system(village(("CCGT 0 800 20 0 25 0 1", "CCGT 0.01 800 20 0 25 0.07 1")))  # 0.07 / 0.01 > 7
+    assert exact.data.min_capacity.loc["CCGT"] == 0.07
+    (fault,) = faults_of(village(("CCGT 0 800 20 0 25 0 1", "CCGT 0.05 800 20 0 25 0.07 0.09")))
+    assert "no multiple of ref_size, 0.05, lies between it and f_max, 0.09" in fault

@@ -36,6 +36,7 @@ def contents(folder):
 @pytest.mark.parametrize("route", ROUTES)
 @settings(derandomize=True, database=None, deadline=None, max_examples=15, phases=[Phase.generate])
 @given(changes=changes, prefix=st.sampled_from(["", "=", "-", "'", "#", "# ", "é ", '"', "1,"]))
+@pytest.mark.filterwarnings("ignore:.*every demand is 0")
 def test_any_system_comes_back_the_same(route, tmp_path_factory, changes, prefix):
     system = renamed(small_system(), lambda name, _: prefix + name) if prefix else small_system().with_changes(changes)
     assert ROUTES[route](system, tmp_path_factory.mktemp("trip")).to_dict() == system.to_dict()

@@ -1,0 +1,110 @@
+"""The `energydro` command: run one command, print its result, and turn what went wrong into one message."""
+
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from importlib import import_module
+from typing import Any
+
+import energydro
+from energydro.cli.arguments import parser
+from energydro.cli.output import as_json, check_files, save
+from energydro.errors import InputError
+from energydro.files import write_text
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141  # the last two as a shell reports SIGINT and SIGPIPE
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return the exit status."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the package has its own threads, and --workers counts them
+    try:
+        args = parser().parse_args(arguments)
+        with _plain_warnings(), redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the result
+            result, text, *subject = _run(args)
+        status = _show(as_json(result) if args.json else text)
+        if subject and args.plot is not None:
+            _draw(subject[0], args.plot)  # last, so that no fault in it can cost the result
+        return status
+    except InputError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.")
+    except MemoryError:
+        return _fail("There is not enough memory. Ask for fewer samples or parameters.")
+    except KeyboardInterrupt:
+        print("\nInterrupted.", file=sys.stderr)
+        return INTERRUPTED
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show a warning as one line. The place in the source means nothing to the user of a command."""
+    usual, warnings.formatwarning = warnings.formatwarning, lambda message, *_, **__: f"Warning: {message}\n"
+    try:
+        yield
+    finally:
+        warnings.formatwarning = usual
+
+
+def _fail(message: str) -> int:
+    print(f"energydro: {message}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _run(args: Namespace) -> tuple[Any, ...]:
+    """Return a command's result as a JSON object, as text and, if it takes `--plot`, as the thing to draw."""
+    if args.command != "book":
+        check_files(args)  # before the solvers are even imported
+    command = import_module(f"energydro.cli.{args.command}")
+    if args.command in ("book", "init"):
+        return command.run(args)
+    with _workers(args) as workers:
+        if args.command in ("solve", "select"):
+            return command.run(args, energydro.load_system(args.data), workers)
+        if args.command == "simulate":
+            return command.run(args, workers)
+        result, text = command.run(args, workers)
+    save(args, lambda path: write_text(path, as_json(result) + "\n"))
+    return result, text
+
+
+@contextmanager
+def _workers(args: Namespace) -> Iterator[Any]:
+    from energydro.parallel import Pool, connect
+
+    if args.scheduler is None:
+        Pool(args.workers)  # refuses a bad count, also for a command that turns out to need one core
+        yield args.workers
+        return
+    client = connect(args.scheduler)
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close()
+
+
+def _draw(subject: Any, path: str) -> None:
+    try:
+        with redirect_stdout(sys.stderr):
+            import_module("energydro.cli.figures").save(subject, path)
+    except Exception as error:  # Matplotlib's faults have no common class
+        cause = str(getattr(error, "strerror", None) or error).rstrip(".") or type(error).__name__
+        raise InputError(f"The result stands, but the figure {path} was not written: {cause}.") from None
+
+
+def _show(text: str) -> int:
+    encoding = sys.stdout.encoding or "ascii"
+    try:
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except OSError as error:
+        # Python flushes once more as it exits, and would report the same fault with a traceback.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return PIPE_CLOSED
+        raise InputError(f"Cannot write the result: {error.strerror}.") from None
+    return 0

@@ -1,0 +1,1 @@
+"""Files as people save them: tables, workbooks, EnergyScope data, observations and SMPS."""

@@ -1,0 +1,227 @@
+"""A plan against scenarios that it has never seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from energydro.cache import cached
+from energydro.methods.plan import Plan
+from energydro.methods.planning import fix_plan, system_of
+from energydro.model.accounts import COLUMNS, Accounts
+from energydro.model.milp import Constraints
+from energydro.parallel import Pool, Workers
+from energydro.progress import progress
+from energydro.solver.program import Floats
+from energydro.solver.saa_gap import half_width
+from energydro.system import System
+from energydro.system.distributions import check_distribution
+from energydro.system.parameters import complete
+from energydro.system.sampling import BLOCK, blocks, check_count, draw_block, stream
+
+COSTS = ("investment", "operation", "total")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """How a plan fared in each scenario of a simulation.
+
+    Attributes
+    ----------
+    runs
+        A row for each scenario, with these columns, all for one year:
+
+        - ``investment``, ``operation``, ``total``: MCHF in the paper's accounting. Investment leaves out
+          what is there in any case and keeps all maintenance. No penalty and no carbon price is included.
+        - ``carbon_cost``: MCHF paid at the system's carbon price.
+        - ``short``: whether any heat demand, or the district heating peak, is not covered.
+        - ``unserved_heat`` (GWh), ``unserved_heat_share`` (of the heat demand), ``uncovered_peak`` (GW).
+        - ``unserved_other``: electricity (GWh) and transport (Mpkm, Mtkm) not supplied, summed.
+        - ``imports``: GWh of electricity.
+        - ``emissions`` and ``excess_emissions`` (over the cap): kt of CO2 equivalent.
+    distribution
+        The name of the test distribution, or "table".
+
+    Examples
+    --------
+    >>> import energydro
+    >>> outcome = energydro.simulate(energydro.solve_deterministic(), samples=100)
+    >>> len(outcome.runs), outcome.shortage_share > 0
+    (100, True)
+    """
+
+    runs: pd.DataFrame
+    distribution: str
+
+    @property
+    def shortage_share(self) -> float:
+        """The share of runs that are short of heat, from 0 to 1."""
+        return float(self.runs["short"].mean())
+
+    def summary(self) -> pd.DataFrame:
+        """Summarise the three costs (MCHF), the imports (GWh) and the emissions (kt) over the runs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its ``mean``, its ``std`` and the ``half_width`` of the mean's 95% interval.
+
+        Examples
+        --------
+        >>> import energydro
+        >>> outcome = energydro.simulate(energydro.solve_deterministic(), samples=100)
+        >>> list(outcome.summary().index)
+        ['investment', 'operation', 'total', 'imports', 'emissions']
+        """
+        runs = self.runs[[*COSTS, "imports", "emissions"]]
+        return pd.DataFrame({"mean": runs.mean(), "std": runs.std(), "half_width": runs.apply(half_width)})
+
+    def __repr__(self) -> str:
+        return (
+            f"{len(self.runs):,} {self.distribution} runs: {self.runs['total'].mean():,.0f} MCHF a year on average, "
+            f"{self.shortage_share:.1%} short of heat"
+        )
+
+    def _repr_html_(self) -> str:
+        names = [*(f"{name.capitalize()} (MCHF)" for name in COSTS), "Electricity imports (GWh)", "Emissions (kt)"]
+        table = self.summary().set_axis(names).set_axis(["Mean", "Std", "Half-width"], axis=1)
+        return f"<p><strong>{self!r}</strong></p>{table.to_html(float_format='{:,.0f}'.format, border=0)}"
+
+
+def _run_block(shared: tuple[Accounts, Any], block: tuple[int, int] | Floats) -> Floats:
+    accounts, (parameters, distribution, seed) = shared
+    return accounts.settle(
+        draw_block(parameters, distribution, seed, "test", block) if isinstance(block, tuple) else block
+    )
+
+
+@cached
+def simulate(
+    plan: Plan,
+    distribution: str | pd.DataFrame = "uniform",
+    samples: int = 10_000,
+    *,
+    seed: int = 0,
+    system: System | None = None,
+    constraints: Constraints | None = None,
+    kernel: bool = True,
+    workers: Workers = None,
+) -> Outcome:
+    """Fix a plan's investments, draw all uncertain parameters, and run the system at least cost in each draw.
+
+    Demand that cannot be met goes unserved at a high penalty, which the reported costs leave out.
+
+    Parameters
+    ----------
+    plan
+        The plan to test.
+    distribution
+        "uniform", "lognormal" or "triangular"; or the scenarios themselves, as factors in a table like
+        that of `sample`, in which parameters left out are nominal.
+    samples, seed
+        How many scenarios to draw, at most 1,000,000, and which. They are those of `sample` with
+        ``purpose="test"``, so plans simulated with one seed meet the same scenarios.
+    system
+        Other data to run the plan on, such as other prices. By default, the plan's own.
+    constraints
+        As in `solve_deterministic`. The plan must keep the rows on the first stage, and the others hold in every
+        scenario, at the price of unserved demand if need be.
+    kernel
+        As in `solve_stochastic`.
+    workers
+        A number of local cores (by default all), or a ``dask.distributed.Client``. The result is the same.
+
+    Returns
+    -------
+    Outcome
+        The costs, shortages and emissions of each run.
+
+    Raises
+    ------
+    InputError
+        If the plan does not fit the system (other technologies, or a capacity outside its limits), or cannot keep
+        the ``constraints``.
+
+    Warns
+    -----
+    UserWarning
+        If the plan was made under constraints, and none are given.
+
+    Examples
+    --------
+    The plan for the forecast is short of heat more often than the plan for the worst case:
+
+    >>> import energydro
+    >>> plans = energydro.solve_deterministic(), energydro.solve_worst_case()
+    >>> forecast, worst = (energydro.simulate(plan, samples=100) for plan in plans)
+    >>> forecast.shortage_share > worst.shortage_share
+    True
+    """
+    parts: list[Any]
+    pool, system = Pool(workers), system_of(plan, system)
+    if isinstance(distribution, pd.DataFrame):
+        check_count(len(distribution), "The number of scenarios")
+        factors = complete(system, distribution)
+        index, name = distribution.index, "table"
+        parts = [factors[first : first + BLOCK] for first in range(0, len(factors), BLOCK)]
+    else:
+        check_distribution(distribution)
+        check_count(samples, "The number of samples")
+        stream(seed, "test")
+        index, name = pd.RangeIndex(samples, name="scenario"), distribution
+        parts = blocks(samples)
+
+    accounts = Accounts(*fix_plan(plan, system, constraints), kernel)
+    shared = pool.share((accounts, (system.uncertainty, name, seed)))
+    results = np.empty((len(index), len(COLUMNS)))
+    with progress("Simulating", len(index)) as bar:
+        for number, part in enumerate(pool.map(_run_block, shared, parts)):
+            results[number * BLOCK :][: len(part)] = part
+            bar.update(len(part))
+    return Outcome(pd.DataFrame(results, index, list(COLUMNS), copy=False).astype({"short": bool}), name)
+
+
+@cached
+def operate(
+    plan: Plan, scenario: dict[str, float] | None = None, *, constraints: Constraints | None = None
+) -> xr.Dataset:
+    """Return how a plan runs, month by month, in one scenario.
+
+    Parameters
+    ----------
+    plan
+        The plan to run.
+    scenario
+        Factors on uncertain parameters, such as ``{"price.NG": 1.5}``. The rest are nominal.
+    constraints
+        As in `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Monthly means in GW: ``output`` by technology (for a store, its level in GWh) and ``supply`` by
+        resource; and by layer ``demand``, ``unserved`` and network ``losses``. ``flow`` (by technology) and
+        ``resource_flow`` say what each puts on each layer, negative if it takes. ``hours`` turns GW into GWh.
+
+    Raises
+    ------
+    InputError
+        If the scenario names no uncertain parameter, or the plan cannot keep the ``constraints``.
+
+    Warns
+    -----
+    UserWarning
+        If the plan was made under constraints, and none are given.
+
+    Examples
+    --------
+    >>> import energydro
+    >>> year = energydro.operate(energydro.solve_deterministic())
+    >>> heat = year.demand.sel(layer="HEAT_LOW_T_DECEN")
+    >>> bool(heat.sel(month=1) > heat.sel(month=7))
+    True
+    """
+    factors = complete(system_of(plan), {} if scenario is None else scenario)
+    return Accounts(*fix_plan(plan, plan.system, constraints, only_scenario=factors[0])).flows(factors)

@@ -1,1 +1,0 @@
-"""Results in, tables and figures out. Nothing here solves a model."""

@@ -1,0 +1,97 @@
+"""Bring in the integer variables: branch on the coarse ones in one tree whose cuts improve, and round the rest."""
+
+import heapq
+
+import numpy as np
+
+from energydro.solver import clock
+from energydro.solver.integers import is_coarse, is_integral, rounded
+from energydro.solver.program import Floats
+from energydro.solver.settings import relative_gap
+from energydro.solver.tolerances import INTEGRAL, MASTER_PRIMAL
+from energydro.solver.trust_region import Box, TrustRegion
+
+MOST_NODES = 1000  # past these, a MIP solver is the better tool
+COARSE_SHARE = 0.4  # of the gap, for the coarse variables
+ROUNDING_TRIES = 50
+ROUNDINGS = 6  # feasible ones. Each teaches the master what rounding costs, far cheaper than a search for a proof
+ROUNDING_REACH = 0.002
+HURRIED_GAP = 1e-3  # for the last steps, past a limit
+LEAST_WEIGHT = 1e-3  # of a variable that costs nothing, in the choice of a branch
+
+
+def approach(region: TrustRegion, gap: float) -> None:
+    """Solve the relaxation, branch, and round. Each stage leaves a share of the gap for those after it."""
+    step = region.first.step
+    if region.bounds.is_within(gap):
+        return
+    coarse = step * is_coarse(region.first)
+    share = 1.0 if np.array_equal(coarse, step) else COARSE_SHARE
+    region.descend(region.everywhere, region.continuous, gap * (4 if coarse.any() else share))
+    if coarse.any():
+        _branch(region, coarse, gap * share)
+    round_best(region, gap)
+
+
+def round_best(region: TrustRegion, gap: float) -> None:
+    """Find an integer-feasible plan next to the best point. This goes on past a limit, to leave a plan to return."""
+    bounds, step = region.bounds, region.first.step
+    if point := bounds.best(step * is_coarse(region.first)) or bounds.best(region.continuous):
+        if point.is_plan:
+            return
+        region.centre, region.reach = point.x, ROUNDING_REACH
+    feasible = 0
+    for _ in range(ROUNDING_TRIES):
+        if feasible == ROUNDINGS or bounds.is_within(gap) or (feasible and bounds.is_over()):
+            return
+        clock.left(bounds.deadline)
+        if (
+            found := region.near(step, region.everywhere, max(gap, HURRIED_GAP) if bounds.is_over() else gap)
+        ).x is None:
+            return
+        feasible += bounds.evaluate(found.x) < np.inf
+
+
+def optimise_rest(region: TrustRegion, x: Floats, step: Floats, gap: float) -> None:
+    """Fix the integer variables in ``step`` as they are in ``x``, and optimise the others."""
+    bounds, first, whole = region.bounds, region.first, rounded(x, step)
+    if point := bounds.best(step) or bounds.best(region.continuous):
+        region.centre = point.x
+    region.descend((np.where(step > 0, whole, first.lower), np.where(step > 0, whole, first.upper)), step, 0.7 * gap)
+
+
+def _branch(region: TrustRegion, step: Floats, gap: float) -> None:
+    """Try to close the gap among the first stages that are multiples of ``step``."""
+    bounds = region.bounds
+    nodes, closed = [(-np.inf, 0, region.everywhere)], np.inf
+    for count in range(1, MOST_NODES):
+        if not nodes or bounds.is_over() or not region.master.bounds_below:
+            return
+        upper, (_, _, box) = bounds.upper(step), heapq.heappop(nodes)
+        found = region.propose(region.continuous, box, gap, upper, lambda x: is_integral(x, step))
+        if found.bound == -np.inf:
+            return
+        if found.x is None or relative_gap(found.bound, upper) <= gap:
+            closed, children = min(closed, found.bound), []
+        elif is_integral(found.x, step):
+            iterations, children = len(bounds.history), [box]
+            optimise_rest(region, found.x, step, gap)
+            if len(bounds.history) == iterations:
+                bounds.evaluate(rounded(found.x, step), bounds.upper(step))
+        else:
+            children = _halves(box, found.x, step, region.first.cost)
+        for side, child in enumerate(children):
+            heapq.heappush(nodes, (found.bound, -2 * count - side, child))
+        if (least := min(closed, nodes[0][0] if nodes else np.inf)) < np.inf:
+            bounds.lower = max(bounds.lower, least)
+
+
+def _halves(box: Box, x: Floats, step: Floats, cost: Floats) -> list[Box]:
+    """Split a box at the variable whose rounding costs most. The half nearer to ``x`` comes last."""
+    units = np.divide(x, step, out=np.zeros(len(x)), where=step > 0)
+    apart = np.abs(units - np.round(units))
+    j = np.argmax(apart * (apart > INTEGRAL) * (np.abs(cost) * step + LEAST_WEIGHT))
+    floor, ceiling = box[0].copy(), box[1].copy()
+    ceiling[j], floor[j] = np.floor(units[j]) * step[j], np.ceil(units[j]) * step[j]
+    halves = [(box[0], ceiling), (floor, box[1])][:: 1 if units[j] % 1 > 0.5 else -1]
+    return [half for half in halves if half[0][j] <= half[1][j] + MASTER_PRIMAL]

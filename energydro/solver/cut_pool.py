@@ -1,0 +1,81 @@
+"""The cut pool: each scenario's recent optimality cuts, and the feasibility cuts.
+
+None of it depends on the probabilities. The master holds only sums of these cuts, and can ask for a better sum at
+any point for far less than a pass over the subproblems costs. So can the master of another ambiguity set.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from energydro.solver.program import Floats, Integers, Recourse
+from energydro.solver.subproblems import Pass
+from energydro.solver.tolerances import ROUNDING, SMALL_ENTRY, SMALLEST_ENTRY
+
+MOST_NUMBERS = 20_000_000  # 160 MB
+QUICK = 3_000_000  # numbers that can be searched in a few milliseconds
+SHALLOWEST, DEEPEST = 8, 128  # cuts kept for each scenario
+MOST_FEASIBILITY_CUTS = 12  # for each pass
+
+
+class CutPool:
+    """Cuts for the first ``count`` scenarios, and feasibility cuts ``row @ x <= side`` from all."""
+
+    def __init__(self, recourse: Recourse, count: int) -> None:
+        self.size, self.count = recourse.first_size, count
+        self.columns = np.unique(recourse.columns[recourse.columns < self.size])
+        layer = count * max(len(self.columns), 1)
+        depth = int(max(min(np.clip(QUICK // layer, SHALLOWEST, DEEPEST), MOST_NUMBERS // layer), 1))
+        self.intercept, self.slope = np.full((depth, count), -np.inf), np.zeros((depth, count, len(self.columns)))
+        self.last_used, self.clock, self.filled = np.zeros((depth, count), np.int64), 0, 1
+        self.feasibility_cuts: list[tuple[Floats, float]] = []
+        self.hard: Integers = np.zeros(0, np.int64)  # the scenarios that gave feasibility cuts, latest last
+        self.failures: Counter[int] = Counter()  # how often each of those gave one before any first stage was feasible
+        self.points: list[tuple[Floats, Floats]] = []  # each feasible first stage evaluated in full, and its costs
+
+    def _levels(self, x: Floats, scenarios: Integers | None = None) -> Floats:
+        if scenarios is not None and len(scenarios) < self.count / 8:
+            return self.intercept[: self.filled, scenarios] + self.slope[: self.filled, scenarios] @ x[self.columns]
+        slope = self.slope[: self.filled].reshape(self.filled * self.count, len(self.columns))
+        levels = self.intercept[: self.filled] + (slope @ x[self.columns]).reshape(self.filled, self.count)
+        return levels if scenarios is None else levels[:, scenarios]
+
+    def strongest(self, x: Floats) -> tuple[Floats, Floats] | None:
+        """Return the intercept and slope of each scenario's highest cut at ``x``; None if some scenario has none."""
+        best = self._levels(x).argmax(axis=0), np.arange(self.count)
+        if np.isinf(self.intercept[best]).any():
+            return None
+        self.clock += 1
+        self.last_used[best] = self.clock
+        slope = np.zeros((self.count, self.size))
+        slope[:, self.columns] = self.slope[best]
+        return self.intercept[best], slope
+
+    def add(self, result: Pass) -> None:
+        """Keep a pass's cuts, each in place of its scenario's least recently used."""
+        if not result.feasible.all():
+            self._add_feasibility_cuts(result)
+        good = np.flatnonzero(result.feasible & (result.scenarios < self.count))
+        known = self._levels(result.x, result.scenarios[good]).max(axis=0)
+        good = good[result.value[good] > known + ROUNDING * np.abs(result.value[good])]
+        scenarios = result.scenarios[good]
+        slots = self.last_used[:, scenarios].argmin(axis=0)
+        self.clock += 1
+        self.intercept[slots, scenarios] = result.intercept[good]
+        self.slope[slots, scenarios] = result.slope[good][:, self.columns]
+        self.last_used[slots, scenarios] = self.clock
+        self.filled = max(self.filled, slots.max(initial=0) + 1)
+
+    def _add_feasibility_cuts(self, result: Pass) -> None:
+        """Keep the deepest feasibility cut of each kind; a kind is a set of variables."""
+        failed = np.flatnonzero(~result.feasible)
+        length = np.linalg.norm(result.slope[failed], axis=1)
+        failed = failed[np.argsort(-result.value[failed] / np.maximum(length, SMALLEST_ENTRY), kind="stable")]
+        kinds = np.packbits(np.abs(result.slope[failed]) > SMALL_ENTRY, axis=1)
+        deepest = np.sort(np.unique(kinds.view(f"V{kinds.shape[1]}"), return_index=True)[1])
+        chosen = failed[deepest[:MOST_FEASIBILITY_CUTS]]
+        self.feasibility_cuts += zip(result.slope[chosen], -result.intercept[chosen], strict=True)
+        latest = np.unique(result.scenarios[chosen])
+        if not self.points:
+            self.failures.update(latest.tolist())
+        self.hard = np.r_[self.hard[np.isin(self.hard, latest, invert=True)], latest]

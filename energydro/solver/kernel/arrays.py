@@ -1,0 +1,131 @@
+"""The kernel's working arrays. They are allocated once for a block of scenarios."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from energydro.solver.program import Floats
+
+Index = NDArray[np.uint32]  # unsigned, so that compiled code does not test for negative indices
+Marks = NDArray[np.int8]
+Counts = NDArray[np.int64]
+
+# No inner function allocates. Without reference counting they run about twice as fast.
+_LEAN: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled = njit(nogil=True, error_model="numpy", **_LEAN)
+
+signed: Any = np.int64  # an unsigned index that meets a signed number would turn into a float
+
+AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
+OPTIMAL, INFEASIBLE, UNSETTLED = 0, 1, 2
+MOST_UPDATES = 40  # pivots between two factorisations
+
+
+class Lp(NamedTuple):
+    """A linear program by columns. Entry ``e`` is ``value[e]``, in ``row[e]`` and ``column[e]``."""
+
+    start: Index
+    row: Index
+    column: Index
+    value: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+
+class Reduction(NamedTuple):
+    """What presolve did, by column and by row of the full program."""
+
+    state: Marks
+    lower: Floats
+    upper: Floats
+    implied_upper: Floats
+    lower_source: Counts  # the entry whose row gave this bound, or -1
+    upper_source: Counts
+    fixed: Index  # columns in the order in which they were fixed
+    kept_columns: Index
+    alive: Marks
+    row_lower: Floats
+    row_upper: Floats
+    length: Counts  # entries of a row in columns that are not fixed
+    entry_sum: Counts  # the sum of those entries' numbers: of a row with one entry, that entry
+    least: Floats  # the range of a row's activity
+    most: Floats
+    folded: Counts  # the entry of the column that became this row's slack, or -1
+    queue: Index
+    kept_rows: Index
+    new_row: Index
+    size: Counts  # columns kept, rows kept, columns fixed, rows queued
+
+
+class Small(NamedTuple):
+    """The reduced program ``A y + z = 0``, by columns and by rows. Slacks ``z`` follow the columns ``y``."""
+
+    start: Index
+    row: Index
+    value: Floats
+    row_start: Index
+    row_column: Index
+    row_value: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    status: Marks
+    x: Floats
+    dual: Floats
+
+
+class Factor(NamedTuple):
+    """The inverse of the basis as a product of elementary matrices, and room to compute it."""
+
+    start: Index
+    pivot: Index
+    reciprocal: Floats
+    row: Index
+    value: Floats
+    size: Counts
+    head: Counts  # the basic variable of each row, or -1 while the row is open
+    waiting: Marks
+    length: Counts
+    stack: Index
+    late_column: Index
+    late_row: Index
+
+
+class Pivoting(NamedTuple):
+    """The vectors of one simplex iteration."""
+
+    reduced_cost: Floats
+    pivot_row: Floats
+    pivot_column: Floats
+    shift: Floats
+    weight: Floats
+    touched: Index
+    candidates: Index
+
+
+@cache
+def _dtypes(kind: type) -> dict[str, type]:
+    dtypes = {Floats: np.float64, Index: np.uint32, Marks: np.int8, Counts: np.int64}
+    return {name: dtypes[hint] for name, hint in kind.__annotations__.items()}
+
+
+def _allocate(kind: type, lengths: dict[str, int], default: int) -> tuple:
+    return kind(*(np.zeros(lengths.get(name, default), dtype) for name, dtype in _dtypes(kind).items()))
+
+
+def workspace(rows: int, columns: int, entries: int) -> tuple:
+    """Return a `Reduction`, a `Small`, a `Factor` and a `Pivoting` with room for a program of this size."""
+    room = 2 * rows + columns + MOST_UPDATES + 4
+    fill = 4 * entries + (MOST_UPDATES + 20) * rows
+    return (
+        _allocate(Reduction, {}, room),
+        _allocate(Small, dict.fromkeys(["row", "value", "row_column", "row_value"], entries), room),
+        _allocate(Factor, {"row": fill, "value": fill}, room),
+        _allocate(Pivoting, {}, room),
+    )

@@ -1,0 +1,159 @@
+"""The inverse of a basis in product form."""
+
+from energydro.solver.kernel.arrays import AT_LOWER, BASIC, MOST_UPDATES, Factor, Small, compiled, signed
+from energydro.solver.program import Floats
+from energydro.solver.tolerances import LEAST_PIVOT, ZERO
+
+
+@compiled
+def solve_forward(f: Factor, v: Floats, first: int) -> None:
+    """Replace ``v`` by ``inverse(B) @ v``, skipping the factors before ``first``."""
+    for k in range(first, f.size[0]):
+        level = v[f.pivot[k]]
+        if level != 0:
+            level *= f.reciprocal[k]
+            v[f.pivot[k]] = level
+            for e in range(f.start[k], f.start[k + 1]):
+                v[f.row[e]] -= f.value[e] * level
+
+
+@compiled
+def solve_backward(f: Factor, v: Floats) -> None:
+    """Replace ``v`` by ``v @ inverse(B)``."""
+    for k in range(f.size[0] - 1, -1, -1):
+        level = v[f.pivot[k]]
+        for e in range(f.start[k], f.start[k + 1]):
+            level -= f.value[e] * v[f.row[e]]
+        v[f.pivot[k]] = level * f.reciprocal[k]
+
+
+@compiled
+def load_column(lp: Small, n: int, m: int, j: int, v: Floats) -> None:
+    """Write column ``j``, of a variable or of a slack, into ``v``."""
+    for i in range(m):
+        v[i] = 0.0
+    if j >= n:
+        v[j - n] = 1.0
+    else:
+        for e in range(lp.start[j], lp.start[j + 1]):
+            v[lp.row[e]] = lp.value[e]
+
+
+@compiled
+def append(f: Factor, m: int, v: Floats, pivot: int) -> None:
+    """Add the factor that brings the transformed column ``v`` into the basis at row ``pivot``."""
+    k = f.size[0]
+    end = signed(f.start[k])
+    for i in range(m):
+        if abs(v[i]) > ZERO and i != pivot:
+            f.row[end], f.value[end] = i, v[i]
+            end += 1
+    f.pivot[k], f.reciprocal[k], f.start[k + 1], f.size[0] = pivot, 1 / v[pivot], end, k + 1
+
+
+@compiled
+def _append_untransformed(f: Factor, lp: Small, j: int, pivot: int) -> None:
+    k = f.size[0]
+    end = signed(f.start[k])
+    for e in range(lp.start[j], lp.start[j + 1]):
+        if lp.row[e] == pivot:
+            f.reciprocal[k] = 1 / lp.value[e]
+        else:
+            f.row[end], f.value[end] = lp.row[e], lp.value[e]
+            end += 1
+    f.pivot[k], f.start[k + 1], f.size[0] = pivot, end, k + 1
+
+
+@compiled
+def _peel_rows(f: Factor, lp: Small, m: int) -> None:
+    """Pivot on open rows that meet one waiting column. These factors come first and have no fill."""
+    top = 0
+    for i in range(m):
+        if f.head[i] < 0 and f.length[i] == 1:
+            f.stack[top] = i
+            top += 1
+    while top > 0:
+        top -= 1
+        i = signed(f.stack[top])
+        for e in range(lp.row_start[i], lp.row_start[i + 1]):
+            j = signed(lp.row_column[e])
+            if f.waiting[j] and abs(lp.row_value[e]) > LEAST_PIVOT:
+                f.waiting[j], f.head[i] = 0, j
+                _append_untransformed(f, lp, j, i)
+                for other in range(lp.start[j], lp.start[j + 1]):
+                    f.length[lp.row[other]] -= 1
+                    if f.length[lp.row[other]] == 1 and f.head[lp.row[other]] < 0:
+                        f.stack[top] = lp.row[other]
+                        top += 1
+                break
+
+
+@compiled
+def _peel_columns(f: Factor, lp: Small, n: int) -> int:
+    """Set aside waiting columns that meet one open row. Their factors come last and have no fill."""
+    top = late = 0
+    for j in range(n):
+        if f.waiting[j]:
+            f.length[j] = 0
+            for e in range(lp.start[j], lp.start[j + 1]):
+                f.length[j] += f.head[lp.row[e]] < 0
+            if f.length[j] == 1:
+                f.stack[top] = j
+                top += 1
+    while top > 0:
+        top -= 1
+        j = signed(f.stack[top])
+        for e in range(lp.start[j], lp.start[j + 1]):
+            i = lp.row[e]
+            if f.head[i] < 0 and abs(lp.value[e]) > LEAST_PIVOT:
+                f.waiting[j], f.head[i], f.late_column[late], f.late_row[late] = 0, j, j, i
+                late += 1
+                for other in range(lp.row_start[i], lp.row_start[i + 1]):
+                    k = lp.row_column[other]
+                    f.length[k] -= 1
+                    if f.waiting[k] and f.length[k] == 1:
+                        f.stack[top] = k
+                        top += 1
+                break
+    return late
+
+
+@compiled
+def factorise(f: Factor, lp: Small, n: int, m: int, v: Floats) -> bool:
+    """Factorise the basis that ``lp.status`` proposes, mending it with slacks where it is none.
+
+    Return False if the factors outgrow their arrays.
+    """
+    f.size[0] = f.start[0] = 0
+    for i in range(m):
+        f.head[i], f.length[i] = n + i if lp.status[n + i] == BASIC else -1, 0
+    for j in range(n):
+        f.waiting[j] = lp.status[j] == BASIC
+        if f.waiting[j]:
+            for e in range(lp.start[j], lp.start[j + 1]):
+                f.length[lp.row[e]] += 1
+    _peel_rows(f, lp, m)
+    late = _peel_columns(f, lp, n)
+    first = f.size[0]
+    for j in range(n):
+        if not f.waiting[j]:
+            continue
+        if f.start[f.size[0]] + lp.start[n] + (MOST_UPDATES + 1) * m > len(f.row):
+            return False
+        load_column(lp, n, m, j, v)
+        solve_forward(f, v, first)
+        pivot, largest = -1, LEAST_PIVOT
+        for i in range(m):
+            if f.head[i] < 0 and abs(v[i]) > largest:
+                pivot, largest = i, abs(v[i])
+        if pivot < 0:
+            lp.status[j] = AT_LOWER
+        else:
+            f.head[pivot] = j
+            append(f, m, v, pivot)
+    for k in range(late - 1, -1, -1):
+        _append_untransformed(f, lp, signed(f.late_column[k]), signed(f.late_row[k]))
+    for i in range(m):
+        if f.head[i] < 0:
+            f.head[i], lp.status[n + i] = n + i, BASIC
+    return True

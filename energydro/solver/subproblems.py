@@ -1,0 +1,255 @@
+"""Solve the second stage of many scenarios for one first stage."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from energydro.errors import InputError
+from energydro.parallel import Pool
+from energydro.solver import clock, highs
+from energydro.solver.kernel.arrays import AT_LOWER, BASIC, INFEASIBLE, OPTIMAL, UNSETTLED, Marks
+from energydro.solver.kernel.block import Answers, solve_block, unsettled
+from energydro.solver.kernel.packing import pack
+from energydro.solver.program import Affine, Floats, Integers, Program, Recourse
+from energydro.solver.scaling import Scaling, recourse_scaling
+from energydro.solver.settings import uses_kernel
+from energydro.solver.tolerances import EPSILON, FEASIBLE, MASTER_PRIMAL, PRIMAL
+
+BLOCK = 1000  # scenarios in one task, at most
+RUN = 9  # scenarios in a row that start each from the one before
+PILOT = 3  # scenarios that try both ways to start
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """What some ``scenarios`` say about the first stage ``x``.
+
+    For a feasible scenario, ``value + slope @ (other - x)`` is a lower bound on its cost at any other first
+    stage. For an infeasible one, it must be at most 0 wherever that scenario is feasible.
+    """
+
+    x: Floats
+    scenarios: Integers
+    feasible: np.ndarray
+    value: Floats
+    slope: Floats
+
+    @cached_property
+    def intercept(self) -> Floats:
+        """The value of each cut at a first stage of zero, less its rounding error where that is of any size."""
+        error = 2 * EPSILON * (np.abs(self.slope) @ np.abs(self.x))
+        return self.value - self.slope @ self.x - np.where(error > MASTER_PRIMAL, error, 0)
+
+
+def least_violation(program: Program) -> Program:
+    """Return the program that minimises the violation of the rows. Its duals are a ray of the original's."""
+    rows, columns = program.matrix.shape
+    unit = sparse.eye_array(rows)
+    return replace(
+        program,
+        cost=np.r_[np.zeros(columns), np.ones(2 * rows)],
+        matrix=sparse.hstack([program.matrix, unit, -unit]),
+        lower=np.r_[program.lower, np.zeros(2 * rows)],
+        upper=np.r_[program.upper, np.full(2 * rows, np.inf)],
+        offset=0.0,
+    )
+
+
+@cache
+def load_kernel() -> None:
+    """Solve a trivial program. After an install that compiles the kernel, which no time limit should pay for."""
+    zero, one, place = Affine.constant([0], 1), Affine.constant([1], 1), np.zeros(1, np.int64)
+    trivial = pack(Recourse(0, one, zero, one, zero, one, place, place, one))
+    solve_block(trivial, np.zeros(0), np.zeros((1, 1)), np.array([AT_LOWER, BASIC], np.int8), 1, False)
+
+
+def start_clock(kernel: bool = True) -> float:
+    """Return the monotonic time at which a solve begins, which is once the kernel is loaded."""
+    if uses_kernel(kernel):
+        load_kernel()
+    return clock.now()
+
+
+def _slack_basis(recourse: Recourse) -> Marks:
+    return np.repeat(np.array([AT_LOWER, BASIC], np.int8), recourse.shape[::-1])
+
+
+class BatchSolver:
+    """The solver of one scaled second stage. It carries the choice of ``kernel`` to whichever worker runs it."""
+
+    def __init__(self, recourse: Recourse, kernel: bool = True) -> None:
+        self.recourse, self.kernel = recourse, uses_kernel(kernel)
+        if self.kernel:
+            load_kernel()
+        self.packed = pack(recourse)
+        self.cold_basis = _slack_basis(recourse)
+
+    def solve(
+        self,
+        x: Floats,
+        scenarios: Floats,
+        basis: Marks | None = None,
+        solutions: bool = False,
+        run: int = 1,
+        deadline: float = np.inf,
+    ) -> Answers:
+        """Solve a block of scenarios, each from the one before, but every ``run``-th from ``basis`` if there is one."""
+        start, run = (self.cold_basis, len(scenarios)) if basis is None else (basis, run)
+        if self.kernel:
+            answers = solve_block(self.packed, x, scenarios, start, run, solutions)
+        else:
+            answers = unsettled(self.packed, x, len(scenarios), start, solutions)
+        solver = None
+        for s in np.flatnonzero(answers.outcome == UNSETTLED):
+            if solver is None or self.kernel or s % RUN == 0:
+                solver = highs.silent()
+            outcome, answers.value[s], answers.slope[s], y = self.solve_with_highs(x, scenarios[s], solver, deadline)
+            answers.outcome[s], answers.effort[s] = outcome, -1
+            answers.solution[s if solutions else 0] = y
+        return answers
+
+    def solve_with_highs(
+        self, x: Floats, features: Floats, solver: highspy.Highs, deadline: float = np.inf
+    ) -> tuple[int, float, Floats, Floats]:
+        """Return the outcome, value, slope and solution of one scenario, from the last basis of ``solver``."""
+        program, basis, outcome = self.recourse.program(x, features), solver.getBasis(), OPTIMAL
+        if (np.r_[program.lower - program.upper, program.row_lower - program.row_upper] > PRIMAL).any():
+            return INFEASIBLE, 1.0, np.zeros(len(x)), np.zeros(len(program.cost))  # whatever the first stage
+        highs.configure(highs.load(program, solver), presolve="off")
+        if basis.valid and len(basis.col_status) == len(program.cost):
+            solver.setBasis(basis)  # if HiGHS declines it, the start is merely cold
+        value = highs.run(solver, deadline)
+        if value == np.inf:
+            outcome, value = INFEASIBLE, highs.run(highs.load(least_violation(program), solver), deadline)
+            if value <= PRIMAL:  # too little for a cut, so the scenario is feasible to within rounding
+                with highs.configured(
+                    highs.load(program, solver), primal_feasibility_tolerance=FEASIBLE, presolve="on"
+                ):
+                    outcome, value = OPTIMAL, highs.run(solver, deadline)
+        if value == -np.inf:
+            raise InputError(
+                "The second stage is unbounded: in some scenario its cost falls without limit. "
+                "A bound or a constraint is missing."
+            )
+        if value == np.inf:
+            raise highs.NumericalError("HiGHS finds a second stage infeasible, and no row that must be broken")
+        y = highs.solution(solver)[: len(program.cost)]
+        if outcome == OPTIMAL and not program.admits(y):
+            raise highs.NumericalError("HiGHS's solution of a second stage breaks one of its rows")
+        duals = np.array(solver.getSolution().row_dual) if solver.getNumCol() else np.zeros(len(program.row_lower))
+        return outcome, value, -duals @ self.recourse.matrix(features)[:, : len(x)], y
+
+
+class RecourseSolver:
+    """The solver of one second stage in the user's units. The first call, of `fit` or `solve`, chooses its own."""
+
+    def __init__(self, recourse: Recourse, kernel: bool = True) -> None:
+        self.recourse, self.kernel = recourse, uses_kernel(kernel)
+        self.cold_basis = _slack_basis(recourse)
+        self.fitted: tuple[Scaling, BatchSolver] | None = None
+
+    def fit(self, x: Floats, scenarios: Floats) -> tuple[Scaling, BatchSolver]:
+        """Scale the second stage for first stages and scenarios like these, unless that has been done."""
+        if self.fitted is None:
+            scaling = recourse_scaling(self.recourse, x, scenarios)
+            self.fitted = scaling, BatchSolver(scaling.recourse(self.recourse), self.kernel)
+        return self.fitted
+
+    def solve(
+        self,
+        x: Floats,
+        scenarios: Floats,
+        basis: Marks | None = None,
+        solutions: bool = False,
+        run: int = 1,
+        deadline: float = np.inf,
+    ) -> Answers:
+        """Solve a block of scenarios, as `BatchSolver.solve` does."""
+        scaling, solver = self.fit(x, scenarios)
+        early, later = np.split(scaling.column, [len(x)])
+        answers = solver.solve(x / early, scenarios, basis, solutions, run, deadline)
+        if scaling.is_identity:
+            return answers
+        value, slope = answers.value * scaling.objective, answers.slope * scaling.objective / early
+        return answers._replace(value=value, slope=slope, solution=answers.solution * later)
+
+
+def _solve_part(solver: BatchSolver, part: tuple[Floats, Marks], x: Floats, run: int, seconds: float) -> Answers:
+    # Seconds left, not a deadline: a worker on another machine has another clock.
+    return solver.solve(x, *part, run=run, deadline=clock.now() + seconds)
+
+
+class Subproblems:
+    """Scaled scenarios that are solved again and again, each from its own last basis or from a neighbour's."""
+
+    def __init__(self, recourse: Recourse, scenarios: Floats, pool: Pool, kernel: bool) -> None:
+        self.solver, self.scenarios, self.pool = BatchSolver(recourse, kernel), scenarios, pool
+        self.shared = pool.share(self.solver)
+        self.bases: Marks = np.tile(self.solver.cold_basis, (len(scenarios), 1))
+
+    def evaluate(self, x: Floats, only: Integers | None = None, deadline: float = np.inf) -> Pass:
+        """Solve every scenario at ``x``, or ``only`` some. The result does not depend on how the work is split."""
+        chosen = np.arange(len(self.scenarios)) if only is None else only
+        run, results = self._choose_starts(x, chosen, deadline), []
+        for wave in clock.waves(len(chosen), RUN, deadline):
+            count = len(chosen[wave])
+            tasks = max(min(-(-count // (BLOCK * self.pool.size)) * self.pool.size, count // 32), 1)
+            ends = np.arange(1, tasks) * count // (tasks * run) * run
+            parts = [(self.scenarios[part], self.bases[part]) for part in np.split(chosen[wave], ends)]
+            task = partial(_solve_part, x=x, run=run, seconds=deadline - clock.now())
+            answers = list(self.pool.map(task, self.shared, parts))
+            outcome, value, slope, _, self.bases[chosen[wave]], _ = map(np.concatenate, zip(*answers, strict=True))
+            results.append((outcome == OPTIMAL, value, slope))
+        return Pass(x, chosen, *map(np.concatenate, zip(*results, strict=True)))
+
+    def _choose_starts(self, x: Floats, chosen: Integers, deadline: float) -> int:
+        """Return the length of a run. After a long step, a neighbour's new basis is nearer than one's own old one."""
+        if not self.solver.kernel:
+            return RUN
+        if len(chosen) < 16 * PILOT and (self.bases[chosen] != self.solver.cold_basis).any(axis=1).all():
+            return 1
+        pilot = chosen[:PILOT]
+        own = self.solver.solve(x, self.scenarios[pilot], self.bases[pilot], deadline=deadline)
+        borrowed = self.solver.solve(x, self.scenarios[pilot[1:]], own.basis[:-1], deadline=deadline)
+        self.bases[pilot] = own.basis
+        unseen = chosen[(self.bases[chosen] == self.solver.cold_basis).all(axis=1)]
+        self.bases[unseen] = own.basis[0]
+        return RUN if len(unseen) or borrowed.effort[:, 2].sum() < own.effort[1:, 2].sum() else 1
+
+
+def _costs_of_part(solver: RecourseSolver, scenarios: Floats, x: Floats, seconds: float) -> Floats:
+    answers = solver.solve(x, scenarios, deadline=clock.now() + seconds)
+    return np.where(answers.outcome == OPTIMAL, answers.value, np.inf)
+
+
+class Evaluator:
+    """The second-stage costs of one first stage, in batch after batch of scenarios like the first."""
+
+    def __init__(self, recourse: Recourse, x: Floats, pool: Pool | None = None, kernel: bool = True) -> None:
+        self.solver, self.x, self.pool = RecourseSolver(recourse, kernel), x, pool or Pool(1)
+
+    def __call__(self, scenarios: Floats, deadline: float = np.inf) -> Floats:
+        """Return the cost of each scenario; infinite where it is infeasible."""
+        if self.solver.fitted is None:
+            self.solver.fit(self.x, scenarios)
+            self.shared = self.pool.share(self.solver)
+        costs: list[Floats] = []
+        for wave in clock.waves(len(scenarios), RUN, deadline):
+            part, task = scenarios[wave], partial(_costs_of_part, x=self.x, seconds=deadline - clock.now())
+            costs += self.pool.map(task, self.shared, [part[k : k + BLOCK] for k in range(0, len(part), BLOCK)])
+        return np.concatenate(costs)
+
+
+def evaluate(
+    recourse: Recourse,
+    x: Floats,
+    scenarios: Floats,
+    pool: Pool | None = None,
+    kernel: bool = True,
+    deadline: float = np.inf,
+) -> Floats:
+    """Return the second-stage cost of each scenario at ``x``; infinite where it is infeasible."""
+    return Evaluator(recourse, x, pool, kernel)(scenarios, deadline)

@@ -1,0 +1,101 @@
+"""The first points of an accelerated solve: first stages that small extensive forms suggest."""
+
+import numpy as np
+
+from energydro.solver.ambiguity import AmbiguitySet, Weighting
+from energydro.solver.big_m import solve_scaled
+from energydro.solver.extensive import extensive_form
+from energydro.solver.highs import NumericalError
+from energydro.solver.program import Floats
+from energydro.solver.tolerances import ROUNDING
+from energydro.solver.trust_region import TrustRegion
+
+NEAR = 0.05  # the trust region's reach around a start that is given
+FEW = 4  # scenarios with probability
+WORST_TRIES = 5
+SMALL_FORM = 20_000  # entries
+
+
+def begin(region: TrustRegion, start: Floats | None) -> None:
+    """Start from the best point known, or else from the best first stage for the mean scenario of the worst case."""
+    bounds = region.bounds
+    if start is not None:
+        _try(region, start)
+        region.reach = NEAR
+    elif not bounds.points:
+        _try(region, _for_mean(region, bounds.ambiguity.weigh(np.zeros(bounds.cuts.count))))
+        if bounds.ambiguity.budget > 0 and bounds.weighting is not None:
+            _try(region, _for_mean(region, bounds.weighting))
+    _follow_worst(region)
+    if bounds.points:
+        region.centre = bounds.points[0].x
+
+
+def begin_in_one_piece(region: TrustRegion) -> None:
+    """Solve a small extensive form. A big M in the second stage makes weak cuts, but there it can be tightened."""
+    bounds, scenarios = region.bounds, region.bounds.subproblems.scenarios
+    if len(scenarios) * len(bounds.problem.recourse.rows) > SMALL_FORM:
+        return
+    costs, gap = np.zeros(bounds.cuts.count), region.settings.gap
+    for _ in range(WORST_TRIES if bounds.ambiguity.budget else 1):
+        weights = np.pad(bounds.ambiguity.worst_case(costs), (0, len(scenarios) - len(costs)))
+        try:
+            found = solve_scaled(extensive_form(bounds.problem, scenarios, weights), gap / 2, bounds.deadline)
+        except NumericalError:  # the cuts may yet do it
+            return
+        if found.x is None:
+            return
+        bounds.lower = max(bounds.lower, found.bound)
+        feasible = bounds.evaluate(found.x[: len(region.first.cost)]) < np.inf
+        if not feasible or bounds.is_within(gap) or bounds.is_over():
+            return
+        costs = bounds.cuts.points[-1][1]
+
+
+def _for_mean(region: TrustRegion, weighting: Weighting) -> Floats | None:
+    """Return the best relaxed first stage for the mean of the scenarios so weighted."""
+    bounds, count = region.bounds, region.bounds.cuts.count
+    mean = weighting.probabilities(count) @ bounds.subproblems.scenarios[:count]
+    scenarios = np.vstack([mean, bounds.subproblems.scenarios[count:]])
+    form = extensive_form(bounds.problem, scenarios, np.eye(len(scenarios))[0])
+    return solve_scaled(form.relaxed(), region.settings.gap, bounds.deadline).x
+
+
+def _try(region: TrustRegion, x: Floats | None) -> None:
+    if x is not None:
+        region.centre = x[: len(region.first.cost)]
+        if region.first.admits(region.centre):
+            region.bounds.evaluate(region.centre)
+
+
+def _worst(ambiguity: AmbiguitySet, costs: Floats) -> Floats:
+    """Return the worst-case probabilities; all on the costliest scenario if the set allows, in spite of ties."""
+    certain = (np.arange(len(costs)) == costs.argmax()).astype(float)
+    return certain if ambiguity.weigh(certain).mean(certain) >= 1 - ROUNDING else ambiguity.worst_case(costs)
+
+
+def _follow_worst(region: TrustRegion) -> None:
+    """While the worst case uses only a few scenarios, solve its extensive form.
+
+    Few scenarios give few cuts an iteration, so Benders would crawl. Any distribution of the set gives a lower bound.
+    """
+    bounds, gap, total = region.bounds, region.settings.gap, len(region.bounds.subproblems.scenarios)
+    if not bounds.points or bounds.ambiguity.budget == 0:
+        return
+    costs, required, tried = bounds.points[0].costs, np.arange(total) >= bounds.cuts.count, set()
+    for _ in range(WORST_TRIES):
+        weights = np.pad(_worst(bounds.ambiguity, costs), (0, total - len(costs)))
+        chosen = (weights > 0) | required
+        if np.count_nonzero(weights) > FEW or bounds.is_over() or bounds.is_within(gap):
+            return
+        if (attempt := (weights.tobytes(), chosen.tobytes())) in tried:
+            return
+        tried.add(attempt)
+        form = extensive_form(bounds.problem, bounds.subproblems.scenarios[chosen], weights[chosen])
+        if (found := solve_scaled(form, gap / 2, bounds.deadline)).x is None:
+            return
+        bounds.lower = max(bounds.lower, found.bound)
+        if bounds.evaluate(found.x[: len(region.first.cost)]) < np.inf:
+            costs = bounds.cuts.points[-1][1]
+        else:
+            required[bounds.cuts.hard[-1]] = True

@@ -1,1 +1,0 @@
-"""The book's experiments, their sizes by profile, and the cache of their results."""
