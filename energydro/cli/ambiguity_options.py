@@ -28,9 +28,10 @@ def _radius(text: str) -> float | str:
     raise ArgumentTypeError(f"expected a number, min, regret or cross-validation, not {text!r}")
 
 
-def _names(text: str) -> str | list[str]:
-    names = [name.strip() for name in text.split(",") if name.strip()]
-    return "all" if names == ["all"] else names
+def names(text: str) -> str | list[str]:
+    """Read the value of `--parameters`."""
+    listed = [name.strip() for name in text.split(",") if name.strip()]
+    return "all" if listed == ["all"] else listed
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--parameters",
-        type=_names,
+        type=names,
         metavar="NAME,...|all",
         help="the uncertain parameters, such as price.NG,price.COAL "
         "(default: the columns of --observations, all with --search, and otherwise the paper's five)",

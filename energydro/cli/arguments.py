@@ -60,6 +60,14 @@ def _number_or_min(text: str) -> float | str:
     return text if text == "min" else _number(text)
 
 
+def _pair(text: str) -> tuple[str, str, float]:
+    names, equals, value = text.rpartition("=")
+    first, comma, second = names.partition(",")
+    if not (equals and comma):
+        raise ArgumentTypeError(f"expected two parameters and a number, as in price.NG,price.COAL=0.6, not {text!r}")
+    return first.strip(), second.strip(), _number(value)
+
+
 def _path(text: str) -> str:
     if not text:  # a shell variable that was not set must not stand for the current folder
         raise ArgumentTypeError("the path is empty")
@@ -103,6 +111,8 @@ def _computing(command: ArgumentParser, out: str, plot: str | None = None) -> No
 def _system(command: ArgumentParser, default: str = "the Swiss case", policy: bool = True) -> None:
     group = command.add_argument_group("the energy system")
     group.add_argument("--data", type=_path, metavar="PATH", help=f"{_SYSTEM} (default {default})")
+    about = "give two uncertain parameters this rank correlation, as in price.NG,price.COAL=0.6; may be repeated"
+    group.add_argument("--correlation", type=_pair, action="append", default=[], metavar="A,B=R", help=about)
     if policy:
         group.add_argument("--carbon-price", type=_number, metavar="CHF", help="charge this for a tonne of CO2-eq.")
         group.add_argument("--emission-cap", type=_number, metavar="KT", help="allow this many kt of CO2-eq. a year")
@@ -173,6 +183,8 @@ def _simulate(command: ArgumentParser) -> None:
 def _select(command: ArgumentParser) -> None:
     command.add_argument("--samples", type=_whole, metavar="N", help="scenarios to solve and to learn from")
     command.add_argument("--repeats", type=_whole, metavar="K", help="random splits to average the ranking over")
+    about = "the second-stage parameters to rank (default all, but for the Swiss capacity factors)"
+    command.add_argument("--parameters", type=radius.names, metavar="NAME,...|all", help=about)
     _system(command, policy=False)
     _computing(command, "save the ranking as .csv, .xlsx or .json")
 

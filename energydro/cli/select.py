@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from energydro.cli.output import aligned, as_json, save
+from energydro.cli.policy import with_policy
 from energydro.files import write_text
 from energydro.io.export import write_table
 from energydro.methods.selection.ranking import REPEATS, SAMPLES, select_parameters
@@ -20,7 +21,8 @@ def run(args: Namespace, system: System, workers: Workers) -> tuple[dict[str, An
     """Return the ranking as a JSON object and as text."""
     samples = SAMPLES if args.samples is None else args.samples
     repeats = REPEATS if args.repeats is None else args.repeats
-    selection = select_parameters(system, samples, repeats, seed=args.seed, workers=workers)
+    system = with_policy(system, args)
+    selection = select_parameters(system, samples, repeats, parameters=args.parameters, seed=args.seed, workers=workers)
     summary, by_target = selection.summary(), selection.importance
     result = {
         "ranking": selection.ranking,

@@ -81,6 +81,7 @@ def _facts(plan: Plan, extra: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("Carbon price", f"{price:,g} CHF/t"))
     if np.isfinite(cap := float(data.emission_cap)):
         rows.append(("Emission cap", f"{cap:,g} kt a year"))
+    rows += [("Correlation", f"{a} and {b}: {value:g}") for (a, b), value in plan.system.correlation.items()]
     for name, value in plan.settings.items():
         if name not in ("gap", "scenario"):
             rows.append((name.replace("_", " ").capitalize().replace("Cvar", "CVaR"), _setting(value)))

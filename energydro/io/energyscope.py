@@ -277,14 +277,19 @@ class _Translator:
                 )
 
     def add_uncertainty(self) -> None:
-        """Take the Swiss ranges of all that this system has too."""
+        """Take the Swiss ranges of all that this system has too, and the Swiss way of drawing them."""
         shared = self.swiss
         for subject, table in (("technology", "technologies"), ("resource", "resources"), ("sector", "demand")):
             own = {row[subject] for row in self.tables[table]}
             shared = removal.without(shared, subject, {row[subject] for row in shared[table]} - own)
-        flows = {(f"efficiency.{row['technology']}", row["layer"]) for row in self.tables["flows"]}
-        rows = [row for row in shared["uncertainty"] if not row["layer"] or (row["name"], row["layer"]) in flows]
-        self.tables["uncertainty"] = [dict(row) for row in rows]
+        flows = {(row["technology"], row["layer"]) for row in self.tables["flows"]}
+        known = schema.technologies_named(shared)
+        self.tables["uncertainty"] = [
+            dict(row)
+            for row in shared["uncertainty"]
+            if not row["layer"] or (schema.split_parameter(row["name"], known)[1], row["layer"]) in flows
+        ]
+        self.tables["settings"] += [dict(row) for row in shared["settings"] if row["setting"] in schema.LATER_SETTINGS]
 
 
 def read_data_file(path: Path, swiss: Tables, faults: Faults) -> Tables:

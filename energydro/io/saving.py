@@ -13,7 +13,7 @@ from energydro.io.decoding import read_bytes
 from energydro.io.export import Cells, csv_bytes, workbook_bytes, write_bytes
 from energydro.io.tables import check_version, table_files
 from energydro.system import limits, schema
-from energydro.system.schema import FORMAT_VERSION, TABLES, Tables
+from energydro.system.schema import LATER_TABLES, TABLES, Table, Tables
 
 
 def _stored(value: Any) -> Any:
@@ -28,10 +28,14 @@ def _rows(tables: Tables, name: str) -> Cells:
     return [[_stored(row[column.name]) for column in TABLES[name].columns] for row in tables[name]]
 
 
+def _tables_of(version: float) -> dict[str, Table]:
+    return {name: table for name, table in TABLES.items() if version > 1 or name not in LATER_TABLES}
+
+
 def versioned(tables: Tables, name: str) -> Tables:
     """Return the tables with their format version, and with this name unless they have one."""
     given = schema.settings(tables)
-    first = {"format_version": float(FORMAT_VERSION), "name": given["name"] or name}
+    first = {"format_version": float(schema.format_version(tables)), "name": given["name"] or name}
     sources = {row["setting"]: row["source"] for row in tables["settings"]}
     rows = [schema.blank_row("settings", setting=k, value=v, source=sources.get(k, "")) for k, v in first.items()]
     return tables | {"settings": rows + [row for row in tables["settings"] if row["setting"] not in first]}
@@ -39,16 +43,17 @@ def versioned(tables: Tables, name: str) -> Tables:
 
 def to_json(tables: Tables) -> dict[str, Any]:
     """Return the tables as strict JSON data."""
-    stored = {n: {"columns": [c.name for c in t.columns], "rows": _rows(tables, n)} for n, t in TABLES.items()}
-    return {"format_version": FORMAT_VERSION, "tables": stored}
+    written = _tables_of(version := schema.format_version(tables))
+    stored = {n: {"columns": [c.name for c in t.columns], "rows": _rows(tables, n)} for n, t in written.items()}
+    return {"format_version": version, "tables": stored}
 
 
 def frames_from_json(stored: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """Return the tables in what `to_json` gave, yet to be checked."""
     try:
-        check_version(float(stored["format_version"]), "The stored system")
-        tables = stored["tables"]
-        return {n: pd.DataFrame(tables[n]["rows"], columns=tables[n]["columns"], dtype=object) for n in TABLES}
+        check_version(version := float(stored["format_version"]), "The stored system")
+        tables, names = stored["tables"], _tables_of(version)
+        return {n: pd.DataFrame(tables[n]["rows"], columns=tables[n]["columns"], dtype=object) for n in names}
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
@@ -57,7 +62,8 @@ def frames_from_json(stored: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
 
 
 def _sheets(tables: Tables) -> dict[str, Cells]:
-    return {name: [[c.header for c in table.columns], *_rows(tables, name)] for name, table in TABLES.items()}
+    written = _tables_of(schema.format_version(tables))
+    return {name: [[c.header for c in table.columns], *_rows(tables, name)] for name, table in written.items()}
 
 
 def _refusal(paths: list[Path]) -> InputError:

@@ -13,7 +13,7 @@ from energydro.errors import InputError
 from energydro.io import sheets
 from energydro.io.decoding import read_bytes
 from energydro.io.sheets import Grid, folded
-from energydro.system import limits, units
+from energydro.system import limits, schema, units
 from energydro.system.cells import CellError, Notation, month_of, only_units, read_cell, text_of, unescaped
 from energydro.system.faults import PLACE, Faults, hint, remark, shown
 from energydro.system.schema import FORMAT_VERSION, REQUIRED, SETTINGS, SUM_ROWS, TABLES, Column, Row, Table, Tables
@@ -33,9 +33,9 @@ class NewerFormatError(InputError):
 
 def check_version(version: float, where: str) -> None:
     """Refuse a format that this release does not know."""
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise NewerFormatError(
-            f"{where} has format version {version:g}, and this energydro reads version {FORMAT_VERSION}. "
+            f"{where} has format version {version:g}, and this energydro reads versions 1 to {FORMAT_VERSION}. "
             "Upgrade energydro."
         )
 
@@ -186,6 +186,14 @@ def read_rows(table: Table, grid: Grid, faults: Faults) -> list[Row]:
     return rows
 
 
+def _is_foreign(table: Table, source: str, load: Callable[[str, Table], Grid]) -> bool:
+    """Tell whether a file or sheet has only the name of this table, and not its columns."""
+    try:
+        return load(source, table).header(partial(_is_title, table))[1] < table.keys + 1
+    except InputError:
+        return True
+
+
 def _read_all(offered: Iterable[tuple[str, str]], load: Callable[[str, Table], Grid], faults: Faults) -> Tables:
     """Read the tables among files or sheets, which are ``offered`` as a name and the title to match."""
     found: dict[str, str] = {}
@@ -203,14 +211,21 @@ def _read_all(offered: Iterable[tuple[str, str]], load: Callable[[str, Table], G
         )
     tables: Tables = {name: [] for name in TABLES}
     for name, table in TABLES.items():
-        grid = None
+        grid, near = None, get_close_matches(folded(name), others, 1, 0.7)
+        source = found.get(name) or (others[near[0]] if near else "")
+        # Version 1 ignores all other files, so it may come with one of this name.
+        is_later = name in schema.LATER_TABLES and schema.settings(tables)["format_version"] == 1
+        if source and is_later and _is_foreign(table, source, load):
+            columns = ", ".join(column.name for column in table.columns if column.default is REQUIRED)
+            remark(f"{source} is ignored. As the table {name}, it would need the columns {columns}.")
+            continue
         if name in found:
             try:
                 grid = load(found[name], table)
             except InputError as error:
                 faults.add(f"table {name}", str(error))
-        elif near := get_close_matches(folded(name), others, 1, 0.7):
-            faults.add(others[near[0]], f"this is no table of a system. Did you mean {name!r}?")
+        elif source:
+            faults.add(source, f"this is no table of a system. Did you mean {name!r}?")
         elif table.required:
             faults.add(name, "this table is missing.")
         else:

@@ -28,9 +28,10 @@ from energydro.solver.settings import GAP, Settings
 from energydro.solver.subproblems import evaluate, start_clock
 from energydro.solver.support.generation import Generation
 from energydro.system import System
+from energydro.system.correlation import Correlation
 from energydro.system.grid import PAPER_PARAMETERS, Grid
 from energydro.system.parameters import FREE
-from energydro.system.sampling import check_count, sample
+from energydro.system.sampling import check_count, check_undrawn, recorded, sample
 
 Radius = float | Literal["min"] | None
 PAPER_RADIUS = 0.084
@@ -57,7 +58,9 @@ class DroProblem:
         workers: Workers = None,
         search: bool = False,
         constraints: Constraints | None = None,
+        correlation: Correlation | None = None,
     ) -> None:
+        self.correlation = correlation
         self.secure_supply, self.search, self.constraints = bool(secure_supply), bool(search), constraints
         if metric is None:
             metric = "range" if search else "raw"
@@ -104,7 +107,19 @@ class DroProblem:
             )
         if isinstance(reference, pd.DataFrame):
             return self.grid.observed(reference)
-        return sample(self.grid.system, samples, reference, seed=seed, purpose="reference")[self.grid.names].to_numpy()
+        return self.draw(samples, reference, seed=seed, purpose="reference")
+
+    def draw(self, samples: int, distribution: str, **options: Any) -> Floats:
+        """Return a `sample` of the chosen parameters."""
+        drawn = sample(self.grid.system, samples, distribution, correlation=self.correlation, **options)
+        return drawn[self.grid.names].to_numpy()
+
+    def drawn_from(self, plan: Plan, reference: str | pd.DataFrame, seed: int) -> Plan:
+        """Return the plan with a record of the distribution that its reference samples came from, if any."""
+        if isinstance(reference, pd.DataFrame):
+            return plan
+        origin = {"reference": reference, "seed": int(seed)} | recorded(self.grid.system, self.correlation)
+        return replace(plan, settings=plan.settings | origin)
 
     def least_radius(self, observed: Floats) -> float:
         """Return the least radius at which a ball around these reference samples reaches the grid."""
@@ -121,7 +136,7 @@ class DroProblem:
         """Return the plan for one ball; see `solve_dro`."""
         settings = settings or Settings()
         began, observed = start_clock(settings.kernel), self.observe(reference, samples, seed)
-        return drawn_from(self.solve_around(observed, radius, time_left(settings, began)), reference, seed)
+        return self.drawn_from(self.solve_around(observed, radius, time_left(settings, began)), reference, seed)
 
     def solve_around(self, observed: Floats, radius: Radius, settings: Settings | None = None) -> Plan:
         """Return the plan for the ball around the samples that `observe` gave, or around some of them."""
@@ -211,13 +226,6 @@ class DroProblem:
         return Wasserstein(np.array([[least]]), float(radius)).radius
 
 
-def drawn_from(plan: Plan, reference: str | pd.DataFrame, seed: int) -> Plan:
-    """Return the plan with a record of the distribution that its reference samples came from, if any."""
-    if isinstance(reference, pd.DataFrame):
-        return plan
-    return replace(plan, settings=plan.settings | {"reference": reference, "seed": int(seed)})
-
-
 def chosen_parameters(reference: str | pd.DataFrame, parameters: Sequence[str] | None) -> Sequence[str] | None:
     """Return the parameters asked for, which by default are the columns of a table of observations."""
     return list(reference.columns) if parameters is None and isinstance(reference, pd.DataFrame) else parameters
@@ -234,6 +242,7 @@ def solve_dro(
     search: bool = False,
     samples: int = 1000,
     seed: int = 0,
+    correlation: Correlation | None = None,
     secure_supply: bool = False,
     constraints: Constraints | None = None,
     accelerated: bool = True,
@@ -274,6 +283,8 @@ def solve_dro(
     samples, seed
         How many reference samples to draw, and which. At most 100,000, or 2,500 with ``search`` or more
         than 6,561 points.
+    correlation
+        Rank correlations in the drawn reference; see `sample`. The ball around it holds other dependence too.
     secure_supply, constraints, accelerated, kernel, gap, time_limit, workers
         As in `solve_stochastic`. Without ``secure_supply`` the plan sees nominal demand only, unless
         demands are among the parameters, and is often short of heat.
@@ -302,6 +313,8 @@ def solve_dro(
     True
     """
     settings = Settings(gap, time_limit, accelerated=accelerated, kernel=kernel)
-    parameters = chosen_parameters(reference, parameters)
-    problem = DroProblem(given_or_swiss(system), parameters, metric, secure_supply, workers, search, constraints)
+    system, parameters = given_or_swiss(system), chosen_parameters(reference, parameters)
+    if isinstance(reference, pd.DataFrame):
+        check_undrawn(correlation)
+    problem = DroProblem(system, parameters, metric, secure_supply, workers, search, constraints, correlation)
     return problem.solve(reference, radius, samples, seed, settings)

@@ -27,8 +27,9 @@ from energydro.solver.saa_gap import half_width
 from energydro.solver.settings import GAP, Settings
 from energydro.solver.subproblems import RecourseSolver, start_clock
 from energydro.system import System
+from energydro.system.correlation import Correlation
 from energydro.system.parameters import complete
-from energydro.system.sampling import BLOCK, check_count, sample
+from energydro.system.sampling import BLOCK, check_count, check_undrawn, recorded, sample
 
 SHORTAGE_PRICE = 1.0  # MCHF a GWh, which is CHF a kWh
 HIGHEST_PRICE = 1000.0  # beyond it, the solver's rounding of a demand would show in the costs
@@ -135,6 +136,7 @@ def value_of_information(
     foresight_samples: int = 500,
     shortage_price: float = SHORTAGE_PRICE,
     seed: int = 0,
+    correlation: Correlation | None = None,
     gap: float = GAP,
     workers: Workers = None,
 ) -> InformationValue:
@@ -147,7 +149,7 @@ def value_of_information(
     ----------
     system
         The data; by default the Swiss case.
-    distribution, samples, seed
+    distribution, samples, seed, correlation
         As in `solve_stochastic`. A table is the whole distribution: it is planned for and tested on in
         full, so the two means are exact.
     test_samples, foresight_samples
@@ -162,16 +164,18 @@ def value_of_information(
     arguments: dict[str, object] = {"gap": gap}
     if isinstance(distribution, pd.DataFrame):
         check_count(len(distribution), "The number of scenarios", MOST_SCENARIOS)
+        check_undrawn(correlation)
         training = test = foreseen = distribution
         arguments |= {"distribution": "table", "samples": len(training)}
     else:
         check_count(samples, "The number of samples", MOST_SCENARIOS)
         check_count(test_samples, "The number of test samples", MOST_SCENARIOS)
         check_count(foresight_samples, "The number of foresight samples", MOST_SCENARIOS, least=0)
-        training = sample(system, samples, distribution, seed=seed)
-        test = sample(system, test_samples, distribution, seed=seed, purpose="test")
+        training = sample(system, samples, distribution, seed=seed, correlation=correlation)
+        test = sample(system, test_samples, distribution, seed=seed, purpose="test", correlation=correlation)
         foreseen = test.iloc[:foresight_samples]
         arguments |= {"distribution": distribution, "samples": int(samples), "seed": int(seed)}
+        arguments |= recorded(system, correlation)
     factors, model = complete(system, training), matrices(system)
     problem, mean = priced(model, shortage_price), model.features(factors.mean(axis=0))
     arguments["shortage_price"] = float(shortage_price)

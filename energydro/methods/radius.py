@@ -10,7 +10,7 @@ import pandas as pd
 
 from energydro.cache import cached
 from energydro.errors import InputError
-from energydro.methods.dro import DroProblem, chosen_parameters, drawn_from
+from energydro.methods.dro import DroProblem, chosen_parameters
 from energydro.methods.plan import Plan
 from energydro.methods.stochastic import MOST_SCENARIOS
 from energydro.model.inputs import given_or_swiss
@@ -20,9 +20,10 @@ from energydro.progress import progress
 from energydro.solver.program import Floats, Integers
 from energydro.solver.settings import GAP, Settings
 from energydro.system import System
+from energydro.system.correlation import Correlation
 from energydro.system.distributions import DISTRIBUTIONS, check_distribution
 from energydro.system.parameters import remark_on_negative
-from energydro.system.sampling import check_count, sample, stream
+from energydro.system.sampling import check_count, check_undrawn, stream
 
 RULES = ("regret", "cross-validation")
 # Shares of the way from the least radius to the one that reaches the worst corner. Plans change most at first.
@@ -177,8 +178,7 @@ def plausible_samples(problem: DroProblem, plausible: Plausible, draws: int, see
             remark_on_negative(problem.grid.names, observed)
             return observed
         check_distribution(source)
-        drawn = sample(problem.grid.system, draws, source, seed=seed, purpose="validation", latin_hypercube=True)
-        return drawn[problem.grid.names].to_numpy()
+        return problem.draw(draws, source, seed=seed, purpose="validation", latin_hypercube=True)
 
     return {str(name): factors(source) for name, source in listed.items()}
 
@@ -198,6 +198,7 @@ def choose_radius(
     search: bool = False,
     samples: int = 1000,
     seed: int = 0,
+    correlation: Correlation | None = None,
     secure_supply: bool = False,
     constraints: Constraints | None = None,
     gap: float = GAP,
@@ -226,6 +227,8 @@ def choose_radius(
         scenarios; and how many scenarios to draw from each distribution.
     folds
         For cross-validation: into how many parts the rows are dealt at random. At most one for each row.
+    correlation
+        Rank correlations in all that is drawn, the reference and the plausible distributions; see `sample`.
     parameters, metric, search, samples, seed, secure_supply, constraints, gap, time_limit, workers
         As in `solve_dro`. The time limit holds for each solve.
 
@@ -257,7 +260,10 @@ def choose_radius(
     if rule == "cross-validation" and not is_table:
         raise InputError("Cross-validation needs a table of observations as the reference. Without one, use regret.")
     parameters, settings = chosen_parameters(reference, parameters), Settings(gap, time_limit)
-    problem = DroProblem(given_or_swiss(system), parameters, metric, secure_supply, workers, search, constraints)
+    if rule == "cross-validation":
+        check_undrawn(correlation)
+    system = given_or_swiss(system)
+    problem = DroProblem(system, parameters, metric, secure_supply, workers, search, constraints, correlation)
     candidates = Candidates(problem, problem.observe(reference, samples, seed), radii, settings)
     if rule == "cross-validation":
         check_count(folds, "The number of folds", 1000, least=2)
@@ -265,4 +271,4 @@ def choose_radius(
             raise InputError(f"Cross-validation in {folds} folds needs {folds} observations, not {len(reference)}.")
         return candidates.cross_validate(folds, seed)
     choice = candidates.regret(plausible_samples(problem, plausible, draws, seed))
-    return replace(choice, plan=drawn_from(choice.plan, reference, seed))
+    return replace(choice, plan=problem.drawn_from(choice.plan, reference, seed))

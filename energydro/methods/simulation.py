@@ -17,9 +17,9 @@ from energydro.progress import progress
 from energydro.solver.program import Floats
 from energydro.solver.saa_gap import half_width
 from energydro.system import System
-from energydro.system.distributions import check_distribution
+from energydro.system.correlation import Correlation
 from energydro.system.parameters import complete
-from energydro.system.sampling import BLOCK, blocks, check_count, draw_block, stream
+from energydro.system.sampling import BLOCK, Sampler, blocks, check_count, check_undrawn, stream
 
 COSTS = ("investment", "operation", "total")
 
@@ -90,11 +90,9 @@ class Outcome:
         return f"<p><strong>{self!r}</strong></p>{table.to_html(float_format='{:,.0f}'.format, border=0)}"
 
 
-def _run_block(shared: tuple[Accounts, Any], block: tuple[int, int] | Floats) -> Floats:
-    accounts, (parameters, distribution, seed) = shared
-    return accounts.settle(
-        draw_block(parameters, distribution, seed, "test", block) if isinstance(block, tuple) else block
-    )
+def _run_block(shared: tuple[Accounts, Any, int], block: tuple[int, int] | Floats) -> Floats:
+    accounts, sampler, seed = shared
+    return accounts.settle(sampler.block(seed, "test", block) if isinstance(block, tuple) else block)
 
 
 @cached
@@ -104,6 +102,7 @@ def simulate(
     samples: int = 10_000,
     *,
     seed: int = 0,
+    correlation: Correlation | None = None,
     system: System | None = None,
     constraints: Constraints | None = None,
     kernel: bool = True,
@@ -123,6 +122,8 @@ def simulate(
     samples, seed
         How many scenarios to draw, at most 1,000,000, and which. They are those of `sample` with
         ``purpose="test"``, so plans simulated with one seed meet the same scenarios.
+    correlation
+        Rank correlations between the drawn parameters; see `sample`. By default, those of the system.
     system
         Other data to run the plan on, such as other prices. By default, the plan's own.
     constraints
@@ -163,18 +164,19 @@ def simulate(
     pool, system = Pool(workers), system_of(plan, system)
     if isinstance(distribution, pd.DataFrame):
         check_count(len(distribution), "The number of scenarios")
-        factors = complete(system, distribution)
+        check_undrawn(correlation)
+        factors, sampler = complete(system, distribution), None
         index, name = distribution.index, "table"
         parts = [factors[first : first + BLOCK] for first in range(0, len(factors), BLOCK)]
     else:
-        check_distribution(distribution)
+        sampler = Sampler(system, distribution, correlation)
         check_count(samples, "The number of samples")
         stream(seed, "test")
         index, name = pd.RangeIndex(samples, name="scenario"), distribution
         parts = blocks(samples)
 
     accounts = Accounts(*fix_plan(plan, system, constraints), kernel)
-    shared = pool.share((accounts, (system.uncertainty, name, seed)))
+    shared = pool.share((accounts, sampler, seed))
     results = np.empty((len(index), len(COLUMNS)))
     with progress("Simulating", len(index)) as bar:
         for number, part in enumerate(pool.map(_run_block, shared, parts)):

@@ -22,9 +22,9 @@ from energydro.solver.saa_gap import GapEstimate, estimate_gap
 from energydro.solver.settings import GAP, Settings
 from energydro.solver.subproblems import start_clock
 from energydro.system import System
-from energydro.system.distributions import check_distribution, quantiles
+from energydro.system.correlation import Correlation
 from energydro.system.parameters import SUPPLY_CRITICAL, complete, worst
-from energydro.system.sampling import check_count, sample, stream
+from energydro.system.sampling import Sampler, check_count, check_undrawn, recorded, sample
 
 MOST_SCENARIOS = 100_000
 
@@ -50,6 +50,7 @@ def solve_stochastic(
     *,
     seed: int = 0,
     latin_hypercube: bool = False,
+    correlation: Correlation | None = None,
     cvar_weight: float = 0.0,
     cvar_level: float = 0.95,
     total_variation: float = 0.0,
@@ -72,7 +73,7 @@ def solve_stochastic(
     distribution
         "uniform", "lognormal" or "triangular"; or the scenarios themselves, as factors in a table like
         that of `sample`, in which parameters left out are nominal.
-    samples, seed, latin_hypercube
+    samples, seed, latin_hypercube, correlation
         How to draw the scenarios; see `sample`. At most 100,000.
     cvar_weight, cvar_level
         Put this weight on the mean of the costs above the ``cvar_level`` quantile, and the rest on the mean.
@@ -111,11 +112,15 @@ def solve_stochastic(
     arguments: dict[str, Any]
     if isinstance(distribution, pd.DataFrame):
         check_count(len(distribution), "The number of scenarios", MOST_SCENARIOS)
+        check_undrawn(correlation)
         factors, arguments = complete(system, distribution), {"distribution": "table"}
     else:
         check_count(samples, "The number of samples", MOST_SCENARIOS)
-        factors = sample(system, samples, distribution, seed=seed, latin_hypercube=latin_hypercube).to_numpy()
+        factors = sample(
+            system, samples, distribution, seed=seed, latin_hypercube=latin_hypercube, correlation=correlation
+        ).to_numpy()
         arguments = {"distribution": distribution, "seed": int(seed), "latin_hypercube": bool(latin_hypercube)}
+        arguments |= recorded(system, correlation)
     risk = _ambiguity_set(len(factors), cvar_weight, cvar_level, total_variation)
     arguments |= {"samples": len(factors), "secure_supply": bool(secure_supply), "gap": gap}
     if cvar_weight:
@@ -138,6 +143,7 @@ def optimality_gap(
     *,
     confidence: float = 0.95,
     seed: int = 0,
+    correlation: Correlation | None = None,
     constraints: Constraints | None = None,
     workers: Workers = None,
 ) -> GapEstimate:
@@ -156,7 +162,7 @@ def optimality_gap(
         The number of independent SAA problems to solve, and the scenarios in each.
     confidence
         The level of the intervals.
-    seed, workers
+    seed, correlation, workers
         As in `solve_stochastic`. The batches are independent of training and test samples of the same seed.
     constraints
         As in `simulate`. They hold for the plan, and for the plans that it is compared with.
@@ -183,15 +189,13 @@ def optimality_gap(
     >>> bool(0 < estimate.gap < estimate.gap_limit)
     True
     """
-    check_distribution(distribution)
+    sampler = Sampler(system_of(plan), distribution, correlation)
     check_count(batches, "The number of batches", 10_000, least=2)
     check_count(samples, "The number of samples", MOST_SCENARIOS)
     model, x = fix_plan(plan, system_of(plan), constraints)
-    parameters = plan.system.uncertainty
 
     def draw(batch: int, size: int) -> Floats:
-        levels = stream(seed, "validation", batch).random((size, len(parameters)))
-        return model.features(quantiles(parameters, distribution, levels))
+        return model.features(sampler.block(seed, "validation", (batch, size)))
 
     try:
         estimate = estimate_gap(model.elastic, x, draw, batches, samples, confidence, Pool(workers))

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from energydro.system import schema
+from energydro.system.correlation import Pairs, without_zeros
 from energydro.system.schema import MONTHS, SERVICES, SPLITS, STAGE_OF_KIND, TABLES, Row, Tables
 
 _PARAMETER_COLUMNS = {
@@ -104,18 +105,30 @@ def dataset(tables: Tables) -> xr.Dataset:
 
 def parameters(tables: Tables) -> pd.DataFrame:
     """Return `System.uncertainty`."""
+    known = schema.technologies_named(tables)
 
     def described(row: Row) -> Row:
-        kind, target, sector = schema.split_parameter(row["name"])
-        derived = {"kind": kind, "stage": STAGE_OF_KIND[kind], "target": target, "column": sector or row["layer"]}
+        kind, target, column = schema.split_parameter(row["name"], known)
+        derived = {"kind": kind, "stage": STAGE_OF_KIND[kind], "target": target, "column": column or row["layer"]}
         return row | derived | {"also_moves": schema.listed(row["also_moves"]), "label": row["label"] or row["name"]}
 
     frame = pd.DataFrame([described(row) for row in tables["uncertainty"]], columns=list(_PARAMETER_COLUMNS))
     return frame.astype(_PARAMETER_COLUMNS).set_index("name")
 
 
-def digest(data: xr.Dataset, uncertainty: pd.DataFrame) -> str:
-    """Return a SHA-256 digest that is the same on every machine."""
+def pairs(tables: Tables) -> Pairs:
+    """Return `System.correlation`."""
+    ordered = ((sorted((row["first"], row["second"])), row["correlation"]) for row in tables["correlation"])
+    return without_zeros({(first, second): value for (first, second), value in ordered if first != second})
+
+
+def digest(data: xr.Dataset, uncertainty: pd.DataFrame, correlation: Pairs) -> str:
+    """Return a SHA-256 digest that is the same on every machine, and in every format version."""
     content: dict[str, Any] = {str(name): array.values.tolist() for name, array in data.variables.items()}
     content["uncertainty"] = list(uncertainty.itertuples(name=None))
+    for name in schema.LATER_SETTINGS:
+        if content[name] == schema.SETTINGS[name].default:
+            del content[name]
+    if correlation:
+        content["correlation"] = list(correlation.items())
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -97,6 +97,8 @@ class _Editor:
             self.set_monthly(field, rest, value)
         elif field == "uncertainty" and rest:
             self.set_range(rest, value)
+        elif field == "correlation":
+            self.set_correlation(rest, value)
         else:
             self.set_cell(field, rest, value)
 
@@ -139,12 +141,28 @@ class _Editor:
             if key is None:
                 raise self.unknown("uncertainty", name)
             self.tables["uncertainty"].remove(self.row("uncertainty", key))
+            self.drop_pairs(*key)
             return
         if not _is_series(value) or len(value) != 2:
             raise CellError(f"expected the least and greatest change in per cent, or None, not {shown(value)}.")
         row = self.row("uncertainty", key or (name,), min_percent=0.0, max_percent=0.0)
         for column, number in zip(("min_percent", "max_percent"), value, strict=True):
             self.put("uncertainty", row, column, number)
+
+    def drop_pairs(self, *names: str) -> None:
+        """Remove the correlations that involve all these parameters."""
+        rows = self.tables["correlation"]
+        self.tables["correlation"] = [row for row in rows if not {*names} <= {row["first"], row["second"]}]
+
+    def set_correlation(self, rest: str, value: Any) -> None:
+        for at in (at for at, letter in enumerate(rest) if letter == "."):
+            first, second = self.find("uncertainty", rest[:at]), self.find("uncertainty", rest[at + 1 :])
+            if first and second and first != second:
+                self.drop_pairs(*first, *second)
+                if value is not None:
+                    self.put("correlation", self.row("correlation", first + second), "correlation", value)
+                return
+        raise CellError("expected two different uncertain parameters, as in 'correlation.price.NG.price.ELECTRICITY'.")
 
     def unknown(self, field: str, rest: str) -> CellError:
         homes = {name: [table for table, _ in places] for name, places in _FIELDS.items()}

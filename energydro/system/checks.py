@@ -4,7 +4,7 @@ from collections import defaultdict
 from difflib import get_close_matches
 
 from energydro.io.sheets import folded
-from energydro.system import references, schema
+from energydro.system import correlation, references, schema
 from energydro.system.faults import Faults, place, remark, shown
 from energydro.system.schema import END_USES, MONTHS, ROLE_END_USES, SUM_ROWS, TABLES, Row, Tables
 
@@ -27,6 +27,7 @@ def checked(tables: Tables, faults: Faults) -> Tables:
     _check_shares(tables, faults)
     _check_resources(tables, faults)
     _check_parameters(tables, flows, faults)
+    _check_correlation(tables, faults)
     _check_sectors(tables, faults)
     _check_subtotals(tables, faults)
     faults.raise_any()
@@ -179,17 +180,28 @@ def _efficiency_fault(row: Row, moved: tuple[str, ...], flows: dict[str, dict[st
 
 def _check_parameters(tables: Tables, flows: dict[str, dict[str, float | None]], faults: Faults) -> None:
     mover: dict[tuple[str, str, str], str] = {}
+    known = schema.technologies_named(tables)
     for row in tables["uncertainty"]:
-        kind, target, sector = schema.split_parameter(row["name"])
+        kind, target, column = schema.split_parameter(row["name"], known)
         moved = (target, *schema.listed(row["also_moves"]))
         if kind == "efficiency" and "flows" not in faults.unread and (fault := _efficiency_fault(row, moved, flows)):
             faults.in_cell("uncertainty", row, "layer", fault)
         for name in moved:
-            cell = kind, name, sector or row["layer"]
+            cell = kind, name, column or row["layer"]
             if cell in mover:
                 message = f"the {kind} of {name} already moves with {mover[cell]}. A value can follow one parameter."
                 faults.in_cell("uncertainty", row, "name" if name == target else "also_moves", message)
             mover[cell] = row["name"]
+
+
+def _check_correlation(tables: Tables, faults: Faults) -> None:
+    pairs: correlation.Pairs = {}
+    rows = [row for row in tables["correlation"] if row["correlation"] is not None]
+    for row in rows:
+        if fault := correlation.pair_fault(row["first"], row["second"], row["correlation"], pairs):
+            faults.in_cell("correlation", row, "correlation", fault)
+    if len(rows) == len(tables["correlation"]) and (fault := correlation.conflict(correlation.without_zeros(pairs))):
+        faults.in_table("correlation", fault)
 
 
 def _check_subtotals(tables: Tables, faults: Faults) -> None:

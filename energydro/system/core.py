@@ -37,12 +37,12 @@ class System:
     True
     """
 
-    def __init__(self, _checked: Tables) -> None:
-        self._tables = _checked
+    def __init__(self, _checked: Tables, _name: str = "") -> None:
+        self._tables = saving.versioned(_checked, _name)
 
     @classmethod
     def _from_rows(cls, tables: Tables, faults: Faults, name: str = "Unnamed system") -> "System":
-        return cls(saving.versioned(checked(removal.drop_leftovers(tables, faults), faults), name))
+        return cls(checked(removal.drop_leftovers(tables, faults), faults), name)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, pd.DataFrame]) -> "System":
@@ -124,10 +124,15 @@ class System:
         """A row for each uncertain parameter, with its range in per cent of the nominal value."""
         return self._uncertainty.copy()
 
+    @property
+    def correlation(self) -> dict[tuple[str, str], float]:
+        """The rank correlation of each pair of uncertain parameters that is not independent."""
+        return arrays.pairs(self._tables)
+
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of `data` and `uncertainty`. The name and the notes on sources do not count."""
-        return arrays.digest(self._data, self._uncertainty)
+        """A digest of `data`, `uncertainty` and `correlation`. The name and the notes on sources do not count."""
+        return arrays.digest(self._data, self._uncertainty, self.correlation)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -148,6 +153,7 @@ class System:
             its row (``investment.PV``, ``flow.CCGT.NG``, ``demand.LIGHTING.HOUSEHOLDS``, ``max_percent.price.NG``).
             ``price.NG`` and ``capacity_factor.PV`` take one value or twelve, and ``price.NG.Jan`` is one month.
             ``uncertainty.price.NG`` takes the least and greatest change in per cent, or None to make it certain.
+            ``correlation.price.NG.price.ELECTRICITY`` takes the rank correlation of two parameters, or None.
 
         Returns
         -------

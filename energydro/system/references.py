@@ -63,9 +63,10 @@ def _resolve_parameter(row: Row, names: Names) -> bool:
         row["name"] = kind
         return True
     subject = subject_of(kind)
-    _, target, sector = schema.split_parameter(f"{kind}.{rest}")
+    _, target, column = schema.split_parameter(f"{kind}.{rest}", names.known["technology"])
     parts = [kind, names.find(subject, target, "uncertainty", row, "name")]
-    parts += [names.find("sector", sector, "uncertainty", row, "name")] if kind == "demand" else []
+    if kind == "demand" or column:
+        parts.append(names.find("sector" if kind == "demand" else "layer", column, "uncertainty", row, "name"))
     others = []
     for name in schema.listed(row["also_moves"]):
         several = [name] if name.casefold() in names.known[subject] else re.findall(r"[^\s,;]+", name)
@@ -73,8 +74,26 @@ def _resolve_parameter(row: Row, names: Names) -> bool:
     layer = row["layer"] and names.find("layer", row["layer"], "uncertainty", row, "layer")
     if None in (*parts, *others, layer):
         return False
+    if kind == "efficiency" and column:
+        if layer and layer != parts[-1]:
+            faults.in_cell("uncertainty", row, "layer", f"expected {parts[-1]}, as in the name, not {layer}.")
+        layer = parts[-1]
     row.update(name=".".join(filter(None, parts)), also_moves=" | ".join(filter(None, others)), layer=layer)
     return True
+
+
+def _resolve_pairs(rows: list[Row], parameters: list[Row], faults: Faults) -> list[Row]:
+    """Respell the rows of the correlation table, and return those whose parameters exist."""
+    known, kept = {row["name"].casefold(): row["name"] for row in parameters}, []
+    for row in rows:
+        found = {side: known.get(row[side].casefold()) for side in ("first", "second")}
+        for side in (side for side, name in found.items() if name is None and "uncertainty" not in faults.unread):
+            message = f"{shown(row[side])} is no uncertain parameter.{hint(row[side], known.values())}"
+            faults.in_cell("correlation", row, side, message)
+        if None not in found.values():
+            row.update(found)
+            kept.append(row)
+    return kept
 
 
 def _unique(table: str, rows: list[Row], faults: Faults) -> list[Row]:
@@ -110,4 +129,4 @@ def resolve(tables: Tables, faults: Faults) -> Tables:
             if table != "uncertainty" or _resolve_parameter(row, names):
                 kept.append(row)
         resolved[table] = _unique(table, kept, faults)
-    return resolved
+    return resolved | {"correlation": _resolve_pairs(resolved["correlation"], resolved["uncertainty"], faults)}

@@ -9,6 +9,7 @@ from energydro.system import schema
 from energydro.system.faults import Faults, remark
 from energydro.system.schema import Row, Tables
 
+_SIDES = ("first", "second")
 _BY_TECHNOLOGY = ("flows", "capacity_factors", "storage")
 
 
@@ -17,10 +18,10 @@ def subject_of(kind: str) -> str:
     return {"price": "resource", "demand": "service", "discount_rate": ""}.get(kind, "technology")
 
 
-def _parameter_without(row: Row, subject: str, gone: Collection[str]) -> Row | None:
-    kind, target, sector = schema.split_parameter(row["name"] or "")
+def _parameter_without(row: Row, subject: str, gone: Collection[str], technologies: set[str]) -> Row | None:
+    kind, target, column = schema.split_parameter(row["name"] or "", technologies)
     if subject == "sector":
-        return None if sector in gone else row
+        return None if kind == "demand" and column in gone else row
     moved = (target, *schema.listed(row["also_moves"]))
     if subject_of(kind) != subject or not any(name in gone for name in moved):
         return row
@@ -28,15 +29,21 @@ def _parameter_without(row: Row, subject: str, gone: Collection[str]) -> Row | N
     if not left:
         return None
     # What moved with a target that has gone stays uncertain, under its own name.
-    renamed = {} if left[0] == target else {"name": f"{kind}.{left[0]}", "label": ""}
+    renamed = {} if left[0] == target else {"name": ".".join(filter(None, (kind, left[0], column))), "label": ""}
     return row | renamed | {"also_moves": " | ".join(left[1:])}
 
 
 def without(tables: Tables, subject: str, gone: Collection[str]) -> Tables:
     """Return the tables without these names of a ``subject``: technology, resource or sector."""
     kept = {name: [row for row in rows if row.get(subject) not in gone] for name, rows in tables.items()}
-    parameters = (_parameter_without(row, subject, gone) for row in tables["uncertainty"])
-    return kept | {"uncertainty": [row for row in parameters if row]}
+    known = schema.technologies_named(tables)
+    changed = [(row, _parameter_without(row, subject, gone, known)) for row in tables["uncertainty"]]
+    renamed = {old["name"]: new["name"] if new else "" for old, new in changed}
+    pairs = (row | {side: renamed.get(row[side], row[side]) for side in _SIDES} for row in tables["correlation"])
+    return kept | {
+        "uncertainty": [new for _, new in changed if new],
+        "correlation": [row for row in pairs if "" not in (row["first"], row["second"])],
+    }
 
 
 def _mentions(tables: Tables) -> dict[str, dict[str, set[tuple[str, str]]]]:
@@ -45,8 +52,9 @@ def _mentions(tables: Tables) -> dict[str, dict[str, set[tuple[str, str]]]]:
     for table in _BY_TECHNOLOGY:
         for row in tables[table]:
             said["technology"][row["technology"]].add((table, row.get("layer", "")))
+    known = schema.technologies_named(tables)
     for row in tables["uncertainty"]:
-        kind, target, sector = schema.split_parameter(row["name"] or "")
+        kind, target, sector = schema.split_parameter(row["name"] or "", known)
         if kind == "demand":
             said["sector"][sector].add(("uncertainty", target))
         elif kind in schema.STAGE_OF_KIND and subject_of(kind) == "technology":

@@ -1,14 +1,18 @@
 """Seeded samples. Each purpose has a stream of its own, so test scenarios never repeat training ones."""
 
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from energydro.errors import InputError
 from energydro.solver.program import Floats
 from energydro.system import System
-from energydro.system.distributions import quantiles
+from energydro.system.correlation import Correlation, checked_pairs, mixing
+from energydro.system.distributions import check_distribution, quantiles
+from energydro.system.parameters import divides
 
 PURPOSES = ("training", "test", "reference", "selection", "validation")
 BLOCK = 500  # scenarios that share a seed; a worker can draw any block without the ones before it
@@ -34,10 +38,52 @@ def blocks(count: int) -> list[tuple[int, int]]:
     return [(number, min(BLOCK, count - first)) for number, first in enumerate(range(0, count, BLOCK))]
 
 
-def draw_block(parameters: pd.DataFrame, distribution: str, seed: int, purpose: str, block: tuple[int, int]) -> Floats:
-    """Return the factors of one block."""
-    number, size = block
-    return quantiles(parameters, distribution, stream(seed, purpose, number).random((size, len(parameters))))
+class Sampler:
+    """The joint distribution of a system's parameters: their marginals, tied by a Gaussian copula."""
+
+    def __init__(self, system: System, distribution: str, correlation: Correlation | None = None) -> None:
+        check_distribution(distribution)
+        self.parameters, self.distribution = system.uncertainty, distribution
+        self.reciprocal = divides(system) if system.data.draw_input_flows else None
+        pairs = system.correlation if correlation is None else checked_pairs(correlation, self.parameters.index)
+        root = mixing(pairs)
+        self.linked, self.mixing = self.parameters.index.get_indexer(root.index), root.to_numpy()
+
+    def _factors(self, levels: Floats) -> Floats:
+        return quantiles(self.parameters, self.distribution, levels, self.reciprocal)
+
+    def _scores(self, levels: Floats) -> Floats:
+        return ndtri(np.maximum(levels[:, self.linked], np.finfo(float).tiny)) @ self.mixing
+
+    def block(self, seed: int, purpose: str, block: tuple[int, int]) -> Floats:
+        """Return the factors of one block. A parameter that is in no pair keeps its independent draws."""
+        number, size = block
+        levels = stream(seed, purpose, number).random((size, len(self.parameters)))
+        levels[:, self.linked] = ndtr(self._scores(levels))
+        return self._factors(levels)
+
+    def latin_hypercube(self, seed: int, purpose: str, size: int) -> Floats:
+        """Return a stratified sample. Correlation only reorders a parameter's draws, so the strata remain."""
+        from scipy.stats import qmc
+
+        levels = qmc.LatinHypercube(len(self.parameters), rng=stream(seed, purpose)).random(size)
+        ranks = self._scores(levels).argsort(axis=0).argsort(axis=0)
+        levels[:, self.linked] = np.take_along_axis(np.sort(levels[:, self.linked], axis=0), ranks, axis=0)
+        return self._factors(levels)
+
+
+def recorded(system: System, correlation: Correlation | None) -> dict[str, Any]:
+    """Return what a plan's settings say of an argument ``correlation``."""
+    if correlation is None:
+        return {}
+    pairs = checked_pairs(correlation, system.uncertainty.index)
+    return {"correlation": [[*pair, value] for pair, value in pairs.items()]}
+
+
+def check_undrawn(correlation: Correlation | None) -> None:
+    """Refuse a correlation beside a table, where it could have no effect."""
+    if correlation is not None:
+        raise InputError("A correlation applies to scenarios that are drawn. A table has its own: leave one out.")
 
 
 def sample(
@@ -48,8 +94,9 @@ def sample(
     seed: int = 0,
     purpose: str = "training",
     latin_hypercube: bool = False,
+    correlation: Correlation | None = None,
 ) -> pd.DataFrame:
-    """Draw scenarios of all the uncertain parameters, independently of each other.
+    """Draw scenarios of all the uncertain parameters.
 
     Parameters
     ----------
@@ -64,6 +111,10 @@ def sample(
         (simulation), "reference" (DRO), "selection" and "validation" are independent of each other.
     latin_hypercube
         Put exactly one draw of each parameter in each of ``samples`` equally likely intervals.
+    correlation
+        Rank (Spearman) correlations, as ``{("price.NG", "price.ELECTRICITY"): 0.8}`` or as a matrix such as
+        ``frame.corr("spearman")``. A Gaussian copula imposes them and keeps each parameter's own distribution.
+        Pairs left out are independent. By default, the system's table ``correlation``; ``{}`` sets that aside.
 
     Returns
     -------
@@ -73,7 +124,8 @@ def sample(
     Raises
     ------
     InputError
-        If the count, the distribution, the seed or the purpose is not one of those allowed.
+        If the count, the distribution, the seed or the purpose is not one of those allowed, or no distribution has
+        the correlations. The message then names the pairs that conflict.
 
     Examples
     --------
@@ -82,14 +134,15 @@ def sample(
     >>> scenarios = energydro.sample(system, 5, "lognormal", seed=1)
     >>> scenarios.shape == (5, len(system.uncertainty))
     True
+    >>> pair = "price.NG", "price.ELECTRICITY"
+    >>> together = energydro.sample(system, 2_000, correlation={pair: 0.8})
+    >>> float(together[list(pair)].corr("spearman").loc[pair].round(1))
+    0.8
     """
     check_count(samples, "The number of samples")
-    parameters = system.uncertainty
+    sampler = Sampler(system, distribution, correlation)
     if latin_hypercube:
-        from scipy.stats import qmc
-
-        levels = qmc.LatinHypercube(len(parameters), rng=stream(seed, purpose)).random(samples)
-        factors = quantiles(parameters, distribution, levels)
+        factors = sampler.latin_hypercube(seed, purpose, samples)
     else:
-        factors = np.vstack([draw_block(parameters, distribution, seed, purpose, part) for part in blocks(samples)])
-    return pd.DataFrame(factors, columns=parameters.index).rename_axis("scenario")
+        factors = np.vstack([sampler.block(seed, purpose, part) for part in blocks(samples)])
+    return pd.DataFrame(factors, columns=sampler.parameters.index).rename_axis("scenario")

@@ -1,10 +1,13 @@
 """The tables that describe a system: their columns, units, defaults and permitted values."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What version 2 adds. Without it a system means what it meant in version 1, and is written in that version.
+LATER_TABLES, LATER_SETTINGS = ("correlation",), ("draw_input_flows", "select_capacity_factors")
 
 SERVICES_OF_END_USE = {
     "ELECTRICITY": ("ELECTRICITY", "LIGHTING"),
@@ -101,13 +104,15 @@ def _table(name: str, *columns: Column, keys: int = 1, required: bool = False) -
 SETTINGS = {
     column.name: column
     for column in (
-        Column("format_version", default=float(FORMAT_VERSION), least=1.0),
+        Column("format_version", default=1.0, least=1.0),
         _text("name"),
         Column("discount_rate", most=1.0, below_most=True),
         Column("district_peak_factor", default=1.0),
         Column("grid_reinforcement", default=0.0, unit="MCHF"),
         Column("carbon_price", default=0.0, unit="CHF/t"),
         Column("emission_cap", default=inf, unit="kt/y", least=-inf, unlimited=True),
+        Column("draw_input_flows", bool, False),
+        Column("select_capacity_factors", bool, True),
     )
 }
 
@@ -184,6 +189,7 @@ TABLES = {
             _text("also_moves"),
             Column("skewed", bool, False),
         ),
+        _table("correlation", _name("first"), _name("second"), Column("correlation", least=-1.0, most=1.0), keys=2),
     )
 }
 
@@ -212,11 +218,38 @@ def settings(tables: Tables) -> dict[str, Any]:
     return defaults | {row["setting"]: row["value"] for row in tables["settings"]}
 
 
-def split_parameter(name: str) -> tuple[str, str, str]:
-    """Return the kind, the target and, for a demand, the sector in the name of an uncertain parameter."""
-    kind, _, target = name.partition(".")
-    target, _, sector = target.partition(".") if kind == "demand" else (target, "", "")
-    return kind, target, sector
+def technologies_named(tables: Tables) -> set[str]:
+    """Return the technologies of which the tables speak, case-folded."""
+    return {name.casefold() for table in ("technologies", "flows") for name in names(tables, table)}
+
+
+def split_parameter(name: str, technologies: Collection[str] = ()) -> tuple[str, str, str]:
+    """Return the kind, the target and the column in a parameter's name: a demand's sector, or an efficiency's layer.
+
+    A technology's own name may hold dots, so a layer is split off only where it follows one of the
+    `technologies_named`, and the longest of those wins.
+    """
+    kind, _, rest = name.partition(".")
+    if kind == "demand":
+        service, _, sector = rest.partition(".")
+        return kind, service, sector
+    if kind == "efficiency":
+        for end in reversed([at for at, letter in enumerate(rest + ".") if letter == "."]):
+            if rest[:end].strip().casefold() in technologies:
+                return kind, rest[:end], rest[end + 1 :]
+    return kind, rest, ""
+
+
+def format_version(tables: Tables) -> int:
+    """Return the version that the tables state, or a later one if they use what it adds."""
+    known = technologies_named(tables)
+    parameters = (split_parameter(name, known) for name in names(tables, "uncertainty"))
+    later = (
+        any(tables[name] for name in LATER_TABLES)
+        or any(name in LATER_SETTINGS for name in names(tables, "settings"))
+        or any(kind == "efficiency" and layer for kind, _, layer in parameters)
+    )
+    return 2 if later else int(settings(tables)["format_version"])
 
 
 def listed(cell: str | None) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from energydro.model.inputs import given_or_swiss
 from energydro.parallel import Pool, Workers
 from energydro.progress import progress
 from energydro.system import System
+from energydro.system.correlation import Correlation
 from energydro.system.sampling import check_count
 
 SAMPLES, REPEATS = 1_000, 10
@@ -27,14 +28,16 @@ def select_parameters(
     repeats: int = REPEATS,
     *,
     targets: Sequence[str] | None = None,
+    parameters: Sequence[str] | None = None,
     seed: int = 0,
+    correlation: Correlation | None = None,
     workers: Workers = None,
 ) -> Selection:
     """Rank the second-stage parameters by how much they decide what is built.
 
     Each sample is the deterministic plan, with integer units and within a gap of 5e-4, under uniformly drawn
-    prices, demands, efficiencies and capacity factors. For each target, XGBoost learns to predict it from 70%
-    of the samples, and is scored on the rest. A parameter's importance is its share of a model's gain,
+    ``parameters``. For each target, XGBoost learns to predict it from 70% of the samples, and is scored on
+    the rest. A parameter's importance is its share of a model's gain,
     summed over the targets and averaged over the repeats.
 
     Parameters
@@ -49,8 +52,13 @@ def select_parameters(
         Names of technologies, or of groups of power plants such as "Cogeneration", which count with their
         electric capacity. By default, every such group: in the Swiss case, the paper's eight are those that
         vary. If no group varies, every technology that costs something.
+    parameters
+        The second-stage parameters to draw and rank, or "all"; the others stay nominal. By default all, less the
+        capacity factors if the system's setting ``select_capacity_factors`` says no, as the Swiss one does.
     seed
         Chooses the samples and the splits.
+    correlation
+        Rank correlations between the drawn parameters; see `sample`. Correlated ones share their importance.
     workers
         A number of local cores (by default all), or a ``dask.distributed.Client``. The result is the same.
 
@@ -77,7 +85,7 @@ def select_parameters(
     check_count(repeats, "The number of repeats", MOST_REPEATS)
     system = given_or_swiss(system)
     weights = None if targets is None else named_targets(system, targets)
-    training = solve_each(system, draw_scenarios(system, samples, seed), Pool(workers))
+    training = solve_each(system, draw_scenarios(system, samples, seed, parameters, correlation), Pool(workers))
     return rank_plans(system, training, repeats, weights, seed, workers)
 
 

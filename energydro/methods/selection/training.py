@@ -17,7 +17,8 @@ from energydro.solver.integers import Found
 from energydro.solver.program import Floats, TwoStageProblem
 from energydro.solver.settings import relative_gap
 from energydro.system import System
-from energydro.system.parameters import complete
+from energydro.system.correlation import Correlation
+from energydro.system.parameters import check_names, complete
 from energydro.system.sampling import sample
 
 GAP = 5e-4
@@ -47,16 +48,35 @@ class TrainingSet:
     gap: pd.Series
 
 
-def draw_scenarios(system: System, samples: int, seed: int) -> pd.DataFrame:
-    """Draw each second-stage parameter that has a range, uniformly over it."""
+def candidates(system: System, parameters: Sequence[str] | None = None) -> pd.Index:
+    """Return the parameters to rank: those named, or all of the second stage, less any that have no range."""
     table = system.uncertainty
-    drawn = table.index[(table["stage"] == 2) & (table["max_percent"] > table["min_percent"])]
+    chosen = table["stage"] == 2
+    if parameters is None:
+        chosen &= (table["kind"] != "capacity_factor") | bool(system.data.select_capacity_factors)
+    elif (names := [parameters] if isinstance(parameters, str) else list(parameters)) != ["all"]:
+        check_names(system, names)
+        if early := [name for name in names if not chosen[name]]:
+            raise InputError(f"{', '.join(early)}: variable selection takes second-stage parameters only.")
+        chosen = table.index.isin(names)
+    return table.index[chosen & (table["max_percent"] > table["min_percent"])]
+
+
+def draw_scenarios(
+    system: System,
+    samples: int,
+    seed: int,
+    parameters: Sequence[str] | None = None,
+    correlation: Correlation | None = None,
+) -> pd.DataFrame:
+    """Draw the `candidates`, each uniformly over its range."""
+    drawn = candidates(system, parameters)
     if drawn.empty:
         raise InputError(
-            "There is nothing to select from: the system has no range on any price, demand, efficiency or "
-            "capacity factor."
+            "There is nothing to select from: no price, demand, efficiency or capacity factor among the "
+            "candidates has a range."
         )
-    return sample(system, samples, "uniform", seed=seed, purpose="selection")[drawn]
+    return sample(system, samples, "uniform", seed=seed, purpose="selection", correlation=correlation)[drawn]
 
 
 def solve_each(system: System, scenarios: pd.DataFrame, pool: Pool, gap: float = GAP) -> TrainingSet:
