@@ -140,6 +140,22 @@ def test_dro_gives_its_ball_and_says_when_it_is_unprotected(run, refused):
     assert "unprotected" not in run(f"{line} --secure-supply")
 
 
+def test_a_correlation_stays_with_the_plan(run, refused):
+    island().save("island")
+    pair = "price.Oil,capacity_factor.Turbines"
+    assert "Turbines and price.Oil: -0.9" in run(
+        f"solve deterministic --data island --out a.json --correlation {pair}=-0.9"
+    )
+    plan = energydro.solve_deterministic(island())
+    for option, value in (("", -0.9), (f"--correlation {pair}=0", 0)):
+        runs = energydro.simulate(plan, samples=20, correlation={tuple(pair.split(",")): value}).runs
+        assert run(f"simulate a.json --samples 20 --json {option}")["total"]["mean"] == pytest.approx(
+            runs["total"].mean()
+        )
+    assert "Did you mean 'price.Oil'" in refused("select --data island --correlation price.Oyl,investment.Panels=0.5")
+    assert "two parameters and a number" in refused("simulate a.json --correlation 0.5")
+
+
 def test_every_option_reaches_the_solver(run, calls):
     run(
         "solve stochastic --distribution triangular --samples 7 --seed 5 --latin-hypercube --cvar-weight 0.5 --plain "

@@ -4,6 +4,7 @@ Never write these fixtures again: a later format gets its own folder.
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -25,6 +26,29 @@ def test_tables_have_the_same_optimum(name):
 def test_tables_give_the_same_scenarios():
     drawn = energydro.sample(energydro.load_system(STORED / "tables"), 2, "lognormal", seed=3).iloc[1]
     assert drawn[list(RESULTS["sample"])].to_dict() == pytest.approx(RESULTS["sample"], rel=1e-12)
+
+
+def test_tables_keep_their_fingerprint_and_are_written_as_they_were(tmp_path):
+    system = energydro.load_system(STORED / "tables")
+    assert system.fingerprint == "7b152752956ecc695c40230ac2a7a60c3d90f4cfd34aae4c9a9e45ccdbfac827"
+    written = {path.name: path.read_text("utf-8") for path in system.save(tmp_path).iterdir()}
+    assert written == {path.name: path.read_text("utf-8") for path in (STORED / "tables").iterdir()}
+
+
+def test_tables_that_move_to_version_2_keep_their_meaning(tmp_path):
+    old = energydro.load_system(STORED / "tables")
+    pair = "correlation.price.NG.price.WOOD"
+    new = energydro.load_system(old.with_changes({pair: 0.5}).save(tmp_path))
+    assert new.to_dict()["format_version"] == 2 and new.with_changes({pair: None}) == old
+    assert energydro.sample(new, 3, correlation={}).equals(energydro.sample(old, 3))
+
+
+@pytest.mark.parametrize("name", ["correlation.csv", "correlations.csv"])
+def test_another_file_beside_the_tables_is_still_no_table(tmp_path, name):
+    folder = shutil.copytree(STORED / "tables", tmp_path / "tables")
+    (folder / name).write_text("year,correlation\n2020,0.4\n")
+    with pytest.warns(UserWarning, match=f"{name} is ignored"):
+        assert energydro.load_system(folder) == energydro.load_system(STORED / "tables")
 
 
 def test_a_plan_opens_whole_and_costs_the_same():

@@ -15,26 +15,43 @@ SWISS = load_system()
 RANGES = SWISS.uncertainty
 LOW, HIGH = (1 + RANGES[end].to_numpy() / 100 for end in ("min_percent", "max_percent"))
 every_distribution = pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+INPUTS = np.array([p.kind == "efficiency" and SWISS.data.flow.loc[p.target, p.column] < 0 for p in RANGES.itertuples()])
 
 
-def cdf(distribution, factors):
-    """Return the share of the distribution below each factor, with a column for each Swiss parameter."""
-    if distribution == "triangular":
-        return stats.triang.cdf(factors, (1 - LOW) / (HIGH - LOW), LOW, HIGH - LOW)
-    uniform = stats.uniform.cdf(factors, LOW, HIGH - LOW)
-    if distribution == "uniform":
-        return uniform
+def cdf(distribution, factors, inputs=INPUTS):
+    """Return the share of the distribution below each factor, with a column for each Swiss parameter.
+
+    For the `inputs`, it is the fuel coefficient, one over the factor, that has the distribution.
+    """
+
+    def between(low, high):
+        if distribution == "triangular":
+            return stats.triang((1 - low) / (high - low), low, high - low)
+        return stats.uniform(low, high - low)
+
+    plain = np.where(inputs, between(1 / HIGH, 1 / LOW).sf(1 / factors), between(LOW, HIGH).cdf(factors))
+    if distribution != "lognormal":
+        return plain
     whole = stats.lognorm(np.log(HIGH) / 3)
     truncated = (whole.cdf(factors) - whole.cdf(LOW)) / (whole.cdf(HIGH) - whole.cdf(LOW))
-    return np.where(RANGES["skewed"], truncated, uniform)
+    return np.where(RANGES["skewed"], truncated, plain)
 
 
 @every_distribution
-def test_quantiles_invert_the_distribution_function(distribution):
+@pytest.mark.parametrize("inputs", [INPUTS, np.zeros_like(INPUTS)])
+def test_quantiles_invert_the_distribution_function(distribution, inputs):
     levels = np.tile(np.linspace(0, 1, 101)[:, None], len(RANGES))
-    factors = quantiles(RANGES, distribution, levels)
-    np.testing.assert_allclose(cdf(distribution, factors), levels, atol=1e-9)
+    factors = quantiles(RANGES, distribution, levels, inputs)
+    np.testing.assert_allclose(cdf(distribution, factors, inputs), levels, atol=1e-9)
     np.testing.assert_allclose(factors[[0, -1]], [LOW, HIGH], rtol=1e-9)
+
+
+@every_distribution
+def test_the_efficiency_itself_can_be_drawn_from_the_same_numbers(distribution):
+    efficiencies = sample(SWISS.with_changes({"draw_input_flows": False}), 50, distribution).to_numpy()
+    flows = sample(SWISS, 50, distribution).to_numpy()
+    np.testing.assert_allclose(cdf(distribution, efficiencies, inputs=False), cdf(distribution, flows), atol=1e-9)
+    assert ((efficiencies != flows).all(axis=0) == INPUTS).all()
 
 
 def test_only_the_seven_import_prices_are_lognormal():

@@ -108,11 +108,10 @@ def test_a_place_that_cannot_hold_tables(small, tmp_path, name, expected):
 
 
 def test_tables_of_a_later_release_get_one_clear_message(folder, small):
-    replace_text(folder / "settings.csv", "format_version,1,,", "novelty,1,,\nformat_version,2,,")
-    assert (
-        refusal(folder) == "settings.csv has format version 2, and this energydro reads version 1. Upgrade energydro."
-    )
-    assert "Upgrade energydro" in refusal(small.to_dict() | {"format_version": 2}, System.from_dict)
+    replace_text(folder / "settings.csv", "format_version,1,,", "novelty,1,,\nformat_version,3,,")
+    expected = "settings.csv has format version 3, and this energydro reads versions 1 to 2. Upgrade energydro."
+    assert refusal(folder) == expected
+    assert "Upgrade energydro" in refusal(small.to_dict() | {"format_version": 3}, System.from_dict)
 
 
 @pytest.mark.parametrize("stored", [{}, [], None, {"format_version": 1, "tables": {"settings": 3}}])

@@ -40,7 +40,8 @@ def published_table(published, start):
 
 def test_the_case_has_all_its_parameters_and_no_nuclear_power():
     swiss = load_system()
-    assert swiss.uncertainty["stage"].value_counts().to_dict() == {1: 152, 2: 80}
+    assert swiss.uncertainty["stage"].value_counts().to_dict() == {1: 152, 2: 93}
+    assert (swiss.uncertainty["kind"] != "capacity_factor").sum() == 240  # the paper's count
     assert swiss.data.max_capacity.sel(technology="NUCLEAR") == 0
 
 
@@ -92,7 +93,8 @@ def test_the_published_file_has_its_published_cost(published):
 
 
 def test_ranges_are_the_published_ones(published):
-    ranges = pd.read_csv(published / "uncertainty_ranges.csv", index_col="name", keep_default_na=False)
+    files = published / "uncertainty_ranges.csv", published / "uncertainty_second_coefficients.csv"
+    ranges = pd.concat(pd.read_csv(file, index_col="name", keep_default_na=False) for file in files)
     ranges = ranges.rename(columns={"row": "target"}).assign(
         kind=ranges.pop("model_parameter").map(PUBLISHED_NAMES),
         also_moves=[tuple(cell.split()) for cell in ranges["also_moves"]],

@@ -6,6 +6,7 @@ import energydro
 from energydro.methods.selection.ranking import rank_plans
 from energydro.methods.selection.training import (
     GAP,
+    candidates,
     draw_scenarios,
     named_targets,
     power_groups,
@@ -32,8 +33,8 @@ def training(swiss):
     return solve_each(swiss, draw_scenarios(swiss, 100, 0), Pool(1))
 
 
-def test_all_second_stage_parameters_are_drawn_and_no_others(swiss, training):
-    assert list(training.scenarios) == list(swiss.uncertainty.query("stage == 2").index)
+def test_the_papers_second_stage_parameters_are_drawn_and_no_others(swiss, training):
+    assert list(training.scenarios) == list(swiss.uncertainty.query("stage == 2 and kind != 'capacity_factor'").index)
     assert training.scenarios.shape == (100, 80)
     assert not np.isin(training.scenarios, energydro.sample(swiss, 100, purpose="test")).any()
 
@@ -111,3 +112,13 @@ def test_a_tour_visits_each_point_once_by_the_nearest_neighbour(monkeypatch):
     monkeypatch.setattr(turns, "TOUR", 7)
     assert sorted(turns.tour(np.random.default_rng(0).random((30, 3)))) == list(range(30))
     assert sorted(turns.tour(np.empty((9, 0)))) == list(range(9))
+
+
+def test_the_swiss_selection_leaves_out_capacity_factors_unless_they_are_named():
+    swiss = energydro.load_system()
+    assert len(candidates(swiss)) == 88 and not candidates(swiss).str.startswith("capacity_factor").any()
+    assert len(candidates(swiss, "all")) == len(candidates(swiss.with_changes({"select_capacity_factors": True}))) == 93
+    assert list(candidates(swiss, ["price.NG", "capacity_factor.WIND"])) == ["capacity_factor.WIND", "price.NG"]
+    for names, message in ((["investment.PV"], "second-stage parameters only"), ("price.GAS", "no uncertain")):
+        with pytest.raises(energydro.InputError, match=message):
+            candidates(swiss, names)
