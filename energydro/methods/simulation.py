@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from energydro.cache import cached
+from energydro.errors import InputError
+from energydro.methods.observed import Observations, Observed, is_observed, observed_scenarios
 from energydro.methods.plan import Plan
 from energydro.methods.planning import fix_plan, system_of
-from energydro.model.accounts import COLUMNS, Accounts
+from energydro.model.accounts import COLUMNS, MONTHLY_COLUMNS, Accounts
 from energydro.model.milp import Constraints
 from energydro.parallel import Pool, Workers
 from energydro.progress import progress
@@ -43,6 +45,9 @@ class Outcome:
         - ``emissions`` and ``excess_emissions`` (over the cap): kt of CO2 equivalent.
     distribution
         The name of the test distribution, or "table".
+    months
+        For monthly observations, a row for each ``year`` and ``month`` (1 to 12), and otherwise None. Its columns
+        add up to those of the run: ``investment`` (shared out by hours), ``operation``, ``total`` and ``imports``.
 
     Examples
     --------
@@ -54,6 +59,7 @@ class Outcome:
 
     runs: pd.DataFrame
     distribution: str
+    months: pd.DataFrame | None = None
 
     @property
     def shortage_share(self) -> float:
@@ -90,19 +96,14 @@ class Outcome:
         return f"<p><strong>{self!r}</strong></p>{table.to_html(float_format='{:,.0f}'.format, border=0)}"
 
 
-def _run_block(shared: tuple[Accounts, Any, int], block: tuple[int, int] | Floats) -> Floats:
-    accounts, sampler, seed = shared
-    return accounts.settle(sampler.block(seed, "test", block) if isinstance(block, tuple) else block)
-
-
-@cached
 def simulate(
     plan: Plan,
-    distribution: str | pd.DataFrame = "uniform",
+    distribution: Observations = "uniform",
     samples: int = 10_000,
     *,
     seed: int = 0,
     correlation: Correlation | None = None,
+    monthly: bool | None = None,
     system: System | None = None,
     constraints: Constraints | None = None,
     kernel: bool = True,
@@ -118,12 +119,17 @@ def simulate(
         The plan to test.
     distribution
         "uniform", "lognormal" or "triangular"; or the scenarios themselves, as factors in a table like
-        that of `sample`, in which parameters left out are nominal.
+        that of `sample`, in which parameters left out are nominal. Or observations, which may lie outside the
+        ranges: the path of a CSV or Excel file, or the table that `read_observations` makes of it.
     samples, seed
         How many scenarios to draw, at most 1,000,000, and which. They are those of `sample` with
         ``purpose="test"``, so plans simulated with one seed meet the same scenarios.
     correlation
         Rank correlations between the drawn parameters; see `sample`. By default, those of the system.
+    monthly
+        True makes one run of each calendar year of the observations, in which each month has its own prices. The
+        rows' labels name the months. False makes one run of each row. By default a file is taken as its labels
+        say, and each row of a data frame is a run.
     system
         Other data to run the plan on, such as other prices. By default, the plan's own.
     constraints
@@ -137,18 +143,18 @@ def simulate(
     Returns
     -------
     Outcome
-        The costs, shortages and emissions of each run.
+        The costs, shortages and emissions of each run, and for monthly observations the costs of each month.
 
     Raises
     ------
     InputError
         If the plan does not fit the system (other technologies, or a capacity outside its limits), or cannot keep
-        the ``constraints``.
+        the ``constraints``; or if monthly observations skip or repeat a month, or vary anything but prices.
 
     Warns
     -----
     UserWarning
-        If the plan was made under constraints, and none are given.
+        If the plan was made under constraints, and none are given; or if observations are left out or averaged.
 
     Examples
     --------
@@ -159,30 +165,72 @@ def simulate(
     >>> forecast, worst = (energydro.simulate(plan, samples=100) for plan in plans)
     >>> forecast.shortage_share > worst.shortage_share
     True
+
+    Gas that is expensive in December alone:
+
+    >>> from pathlib import Path
+    >>> rows = [f"2022-{month:02},{150 if month == 12 else 30}" for month in range(1, 13)]
+    >>> _ = Path("gas.csv").write_text("\\n".join(["month,price.NG [CHF/MWh]", *rows]))
+    >>> outcome = energydro.simulate(plans[0], "gas.csv")
+    >>> len(outcome.runs), int(outcome.months.loc[2022, "operation"].idxmax())
+    (1, 12)
     """
-    parts: list[Any]
-    pool, system = Pool(workers), system_of(plan, system)
-    if isinstance(distribution, pd.DataFrame):
-        check_count(len(distribution), "The number of scenarios")
+    system = system_of(plan, system)
+    scenarios: Any = distribution
+    if is_observed(distribution):  # read before the cache is asked, which must go by a file's content
         check_undrawn(correlation)
-        factors, sampler = complete(system, distribution), None
-        index, name = distribution.index, "table"
-        parts = [factors[first : first + BLOCK] for first in range(0, len(factors), BLOCK)]
+        scenarios = observed_scenarios(system, distribution, monthly)
+    elif monthly:
+        raise InputError("Monthly prices are observed, never drawn: give a table or the path of a file.")
+    # A plan under constraints is never stored anyway, and its warning then points at the caller.
+    run = _simulate if plan.constraints else _simulate_or_recall
+    return run(plan, scenarios, samples, seed, correlation, system, constraints, kernel, workers)
+
+
+def _run_block(shared: tuple[Accounts, Any, int], block: tuple[int, int] | Floats) -> Floats:
+    accounts, sampler, seed = shared
+    return accounts.settle(sampler.block(seed, "test", block) if isinstance(block, tuple) else block)
+
+
+def _simulate(
+    plan: Plan,
+    scenarios: str | Observed,
+    samples: int,
+    seed: int,
+    correlation: Correlation | None,
+    system: System,
+    constraints: Constraints | None,
+    kernel: bool,
+    workers: Workers,
+) -> Outcome:
+    parts: list[Any]
+    pool = Pool(workers)
+    if isinstance(scenarios, Observed):
+        index, name, sampler, prices = scenarios.labels, "table", None, scenarios.monthly_prices
+        parts = [scenarios.factors[first : first + BLOCK] for first in range(0, len(index), BLOCK)]
     else:
-        sampler = Sampler(system, distribution, correlation)
+        sampler = Sampler(system, scenarios, correlation)
         check_count(samples, "The number of samples")
         stream(seed, "test")
-        index, name = pd.RangeIndex(samples, name="scenario"), distribution
+        index, name, prices = pd.RangeIndex(samples, name="scenario"), scenarios, ()
         parts = blocks(samples)
 
-    accounts = Accounts(*fix_plan(plan, system, constraints), kernel)
-    shared = pool.share((accounts, sampler, seed))
-    results = np.empty((len(index), len(COLUMNS)))
-    with progress("Simulating", len(index)) as bar:
-        for number, part in enumerate(pool.map(_run_block, shared, parts)):
-            results[number * BLOCK :][: len(part)] = part
-            bar.update(len(part))
-    return Outcome(pd.DataFrame(results, index, list(COLUMNS), copy=False).astype({"short": bool}), name)
+    accounts, months = Accounts(*fix_plan(plan, system, constraints), kernel, prices), None
+    if isinstance(scenarios, Observed) and prices:
+        results, by_month = accounts.settle_months(scenarios.factors)
+        rows = pd.MultiIndex.from_product([index, system.data.indexes["month"]])
+        months = pd.DataFrame(by_month.reshape(len(rows), -1), rows, list(MONTHLY_COLUMNS))
+    else:
+        shared = pool.share((accounts, sampler, seed))
+        results = np.empty((len(index), len(COLUMNS)))
+        with progress("Simulating", len(index)) as bar:
+            for number, part in enumerate(pool.map(_run_block, shared, parts)):
+                results[number * BLOCK :][: len(part)] = part
+                bar.update(len(part))
+    return Outcome(pd.DataFrame(results, index, list(COLUMNS), copy=False).astype({"short": bool}), name, months)
+
+
+_simulate_or_recall = cached(_simulate)
 
 
 @cached

@@ -1,5 +1,7 @@
 """Run a fixed plan, and keep its books as the paper does."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from scipy import sparse
@@ -8,6 +10,7 @@ from energydro.model.costs import MCHF_PER_KT, PEAK_HOURS, PENALTY, CapacityCost
 from energydro.model.demand import HEAT
 from energydro.model.inputs import scenario_data
 from energydro.model.matrices import Matrices, cannot_run
+from energydro.model.monthly_prices import with_monthly_prices
 from energydro.solver.kernel.arrays import OPTIMAL
 from energydro.solver.program import Floats
 from energydro.solver.subproblems import RecourseSolver
@@ -27,17 +30,23 @@ COLUMNS = (
     "emissions",
     "excess_emissions",
 )
+MONTHLY_COLUMNS = ("investment", "operation", "total", "imports")
 NOISE = 1e-6  # GW: a shortfall below a kilowatt is the solver's rounding
 
 
 class Accounts:
-    """The first stage ``x`` of a system, ready to be run in blocks of scenarios."""
+    """The first stage ``x`` of a system, ready to be run in blocks of scenarios.
 
-    def __init__(self, model: Matrices, x: Floats, kernel: bool = True) -> None:
+    A scenario has a factor for each parameter, and then twelve for each of the ``monthly_prices``.
+    """
+
+    def __init__(
+        self, model: Matrices, x: Floats, kernel: bool = True, monthly_prices: Sequence[str] = ()
+    ) -> None:
         self.model, self.system, self.x = model, model.system, x
         data = model.system.data
         self.solver, self.costs = (
-            RecourseSolver(model.elastic.recourse, kernel),
+            RecourseSolver(with_monthly_prices(model, monthly_prices), kernel),
             CapacityCosts(model.system),
         )
         self.capacity = x[model.columns["new_capacity"]] + data.min_capacity.values
@@ -47,7 +56,8 @@ class Accounts:
             float(data.hours.sum()),
         )
         self.meters = self._meters()
-        self.start = self.solver.solve(x, model.features.nominal()).basis
+        nominal = np.ones((1, model.features.count + data.month.size * len(monthly_prices)))
+        self.start = self.solver.solve(x, self._features(nominal)).basis
 
         demand = model.quantities["demand"]
         heat = (data.layer.isin(HEAT) * data.hours).transpose(*demand.labels.dims).values.ravel()
@@ -78,6 +88,10 @@ class Accounts:
             )
         return sparse.csr_array(meters[:, len(self.x) :])
 
+    def _features(self, factors: Floats) -> Floats:
+        count = self.model.features.count
+        return np.c_[self.model.features(factors[:, :count]), factors[:, count:] - 1]
+
     def _solve(self, features: Floats) -> tuple[Floats, Floats]:
         central = self.solver.solve(self.x, features.mean(axis=0, keepdims=True), self.start).basis
         answers = self.solver.solve(self.x, features, central, solutions=True)
@@ -87,8 +101,28 @@ class Accounts:
 
     def settle(self, factors: Floats) -> Floats:
         """Return the `COLUMNS` for each of these scenarios."""
-        features = self.model.features(factors)
+        features = self._features(factors)
+        return self._years(factors, features, *self._solve(features))
+
+    def settle_months(self, factors: Floats) -> tuple[Floats, Floats]:
+        """Return the same, and the `MONTHLY_COLUMNS` by scenario and month. They add up to it."""
+        data, supply = self.system.data, self.model.columns["supply"]
+        features = self._features(factors)
         cost, solution = self._solve(features)
+        years = self._years(factors, features, cost, solution)
+        columns = supply.to_numpy() - len(self.x)
+        in_month = supply.index.get_level_values("month").to_numpy()[:, None] == data.month.values
+        imported, burnt = self.meters[4:, columns].toarray()
+        prices = self.solver.recourse.cost.take(columns).each(features) - self.carbon_price * burnt
+        operation, imports = (
+            (rate * solution[:, columns]) @ in_month for rate in (prices, imported)
+        )
+        investment = years[:, :1] * data.hours.values / self.hours
+        return years, np.stack([investment, operation, investment + operation, imports], axis=2)
+
+    def _years(self, factors: Floats, features: Floats, cost: Floats, solution: Floats) -> Floats:
+        factors = factors[:, : self.model.features.count]
+        features = features[:, : self.heat_effect.shape[1]]
         heat, other, peak, excess, imports, burnt = self.meters @ solution.T
         operation = (
             cost - PENALTY * (heat + other + PEAK_HOURS * peak + excess) - self.carbon_price * burnt
