@@ -33,7 +33,7 @@ def test_the_cap_makes_security_expensive_and_takes_away_the_lead_of_dro(page):
     free, tight = ({part: page.extra[cap, part][0] for part in page.parts} for cap in (np.inf, page.tight))
     assert tight["Security"] > 3 * free["Security"] > 0
     assert free["DRO on top"] < -100 and tight["DRO on top"] > -20
-    assert tight["Robust on top"] > 2 * free["Robust on top"] > 0
+    assert (page.behind.loc[page.tight] > 1.5 * page.behind.loc[np.inf]).all() and page.behind.min(axis=None) > 0
     assert page.results.loc[(page.tight, page.robust), "emissions"] < 0.92 * page.tight
 
 

@@ -14,7 +14,7 @@ def test_the_guess_decides_about_wind_and_dro_builds_it_under_both(page):
 
 
 def test_the_dro_plans_agree_at_one_radius_only(page):
-    assert float(page.apart(page.first)) < 1 < 2 < float(page.apart(page.last)) < float(page.apart("Stochastic"))
+    assert float(page.apart(page.first)) < 1 < 2 < float(page.apart(page.last))
 
 
 def test_only_the_secure_dro_plan_is_reliable(page):

@@ -39,7 +39,10 @@ def test_the_search_says_at_least_and_misses_little_where_that_is_known(chapter)
 def test_the_least_radius_by_hand_is_the_solvers_and_a_little_over_an_eighth(chapter):
     for count, plan in chapter.plans.items():
         assert plan.ambiguity.radius - plan.ambiguity.least_radius == pytest.approx(chapter.margin)
-        assert plan.ambiguity.least_radius == pytest.approx(count / 8, rel=0.12)
+        below = ((1 - chapter.low) / (chapter.high - chapter.low))[:count]
+        by_hand = (below**2 + (1 - below) ** 2).sum() / 4
+        error = 0.1 * np.sqrt(count / chapter.reference_samples)  # one distance has a standard deviation under 0.1
+        assert abs(plan.ambiguity.least_radius - by_hand) < 3 * error and 1 <= by_hand / (count / 8) < 1.12
 
 
 def test_three_prices_do_nearly_all_the_work(chapter):
@@ -54,7 +57,10 @@ def test_more_parameters_raise_the_objective_far_more_than_they_lower_the_cost(c
 
 def test_equal_margins_are_not_equal_doubt(chapter):
     one, everything = (chapter.shifts[count].abs().sum() for count in (1, chapter.everything))
-    assert one == pytest.approx(np.sqrt(chapter.margin / 2), rel=0.15) and everything > 2 * one
+    below = ((1 - chapter.low) / (chapter.high - chapter.low)).iloc[0]  # the exercise takes it as a half
+    assert (
+        one == pytest.approx(np.sqrt(chapter.margin * (below**2 + (1 - below) ** 2)), rel=0.15) and everything > 2 * one
+    )
     assert chapter.shifted(chapter.searched, "cost") > chapter.shifted(chapter.plans[chapter.baseline], "cost")
 
 

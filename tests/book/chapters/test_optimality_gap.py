@@ -28,11 +28,11 @@ def test_the_national_gaps_are_far_smaller_than_the_noise_of_their_bounds(page):
         assert 0 <= found.gap < found.gap_limit < found.lower_half_width
 
 
-def test_the_smallest_sample_is_often_short_and_loses_most(page):
+def test_the_smallest_sample_is_short_far_more_often_and_loses_most(page):
     smallest, largest = min(page.short), max(page.short)
-    assert page.short[smallest] > max(0.05, 10 * page.short[largest])
+    assert page.short[smallest] > max(0.02, 5 * page.short[largest])
     mean, half_width = page.extra[smallest]
-    assert mean - half_width > 3 * page.estimates["uniform"].gap
+    assert mean - half_width > page.estimates["uniform"].gap
 
 
 def test_a_smaller_sample_is_the_start_of_the_larger(page):

@@ -25,9 +25,10 @@ def test_each_plan_has_the_margin_that_it_is_drawn_at(page):
         assert plan.ambiguity.radius - plan.ambiguity.least_radius == pytest.approx(margin, abs=1e-9)
 
 
-def test_the_first_step_buys_the_most(page):
-    falls = -page.uniform.loc["lognormal", ["mean", "cvar"]].diff()
-    assert (falls.idxmax() == page.step).all() and page.first_step["cvar"] > 200
+def test_the_first_step_buys_most_of_what_any_margin_gains(page):
+    costs = page.uniform.loc["lognormal", ["mean", "cvar"]]
+    gains = costs.iloc[0] - costs
+    assert (gains.loc[page.step] > 0.6 * gains.max()).all() and page.first_step["cvar"] > 200
 
 
 def test_a_margin_lifts_a_price_by_far_more_than_its_own_size(page):

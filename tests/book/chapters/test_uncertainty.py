@@ -10,8 +10,8 @@ def chapter():
     return run("swiss/uncertainty")
 
 
-def test_the_table_holds_every_parameter_and_the_paper_counts_eight_more(chapter):
-    assert chapter.overview["Count"].sum() == len(chapter.ranges) == 240 + 5 - 13
+def test_the_table_holds_every_parameter_and_is_the_papers_but_for_capacity_factors(chapter):
+    assert chapter.overview["Count"].sum() == len(chapter.ranges) == 240 + 5
     assert (chapter.ranges["kind"] == "capacity_factor").sum() == 5
 
 
@@ -32,6 +32,7 @@ def test_the_formulas_of_the_exercises_fit_the_sample(chapter):
     by_hand, drawn = (chapter.means.xs(source, axis=1, level=1) for source in ("By hand", "Sample"))
     assert by_hand.shape == (2, 2) and np.allclose(by_hand, drawn, atol=0.015)
     assert chapter.one == pytest.approx(chapter.moments.loc["uniform", "Above 1.5"], abs=0.015)
+    assert 3 * chapter.one**3 < chapter.together < chapter.one
 
 
 def test_the_gas_price_drives_the_cost_and_the_uniform_case_is_widest(chapter):

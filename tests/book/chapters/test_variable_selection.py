@@ -8,6 +8,7 @@ from book.running import run
 
 import energydro
 from energydro.course import island
+from energydro.methods.selection.training import candidates
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +25,7 @@ def test_the_plans_follow_the_stated_rule_and_import_nothing(chapter):
 
 
 def test_the_haystack_has_as_many_features_as_the_swiss_second_stage(chapter):
-    assert (energydro.load_system().uncertainty["stage"] == 2).sum() == 80 == 4 + chapter.noise.shape[1]
+    assert len(candidates(energydro.load_system())) == 88 == 4 + chapter.noise.shape[1]
 
 
 def test_the_root_is_the_split_of_most_gain_and_cheap_gas_leads_to_the_cost_of_wind(chapter):

@@ -35,7 +35,7 @@ def training(swiss):
 
 def test_the_papers_second_stage_parameters_are_drawn_and_no_others(swiss, training):
     assert list(training.scenarios) == list(swiss.uncertainty.query("stage == 2 and kind != 'capacity_factor'").index)
-    assert training.scenarios.shape == (100, 80)
+    assert training.scenarios.shape == (100, 88)
     assert not np.isin(training.scenarios, energydro.sample(swiss, 100, purpose="test")).any()
 
 
