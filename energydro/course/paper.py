@@ -24,7 +24,7 @@ def table(number: int) -> pd.DataFrame:
     ===== ================ ==============================================================
     2     plan             continuous, binary, integer, constraints, seconds
     3     test, plan, cost mean, half_width, std (MCHF a year)
-    4     test, plan       short, unserved, imports (read as TWh a year)
+    4     test, plan       short, unserved, imports (GWh/h, as printed)
     5     target           RMSE (GW), R2, MAE (GW)
     6     plan             constraints, seconds. `dro_sizes` has the table's upper half.
     ===== ================ ==============================================================

@@ -100,18 +100,27 @@ def test_the_least_radius_by_hand_is_the_solvers(chapter):
 
 
 def test_the_runners_up_change_little_cost_and_all_plans_run_short(chapter):
-    assert list(chapter.tested.index) == list(chapter.total) == ["Paper's five", "Our five", "First three"]
-    assert np.ptp(chapter.total.mean()) < 0.04 * chapter.total.mean().min()
+    assert list(chapter.tested.index) == list(chapter.total) == ["Paper's five", "First three"]
+    assert np.ptp(chapter.total.mean()) < 0.01 * chapter.total.mean().min()
     assert chapter.short.min() > 0.05
 
 
-def test_more_plans_help_and_seventy_more_features_do_not(chapter):
+def test_more_plans_help_and_many_more_features_do_not(chapter):
     r2 = chapter.mean_r2
     assert r2["A quarter"] < r2["As before"] - 0.05 and r2["First 10"] > r2["As before"] - 0.02
 
 
-def test_the_papers_efficiencies_follow_the_prices_without_capacity_factors(chapter):
-    assert chapter.rest["Place"][chapter.plants].max() <= 10
+def test_the_selection_runs_on_the_papers_parameters_and_its_efficiencies_follow_the_prices(chapter):
+    kinds = chapter.system.uncertainty["kind"][chapter.ranking].value_counts()
+    assert kinds.to_dict() == {"efficiency": 65, "demand": 15, "price": 8}
+    assert chapter.ranking[3] == "efficiency.CCGT"
+    assert chapter.place[["efficiency.COAL_US", "efficiency.COAL_IGCC"]].max() <= 8
+
+
+def test_the_capacity_factors_can_be_named_and_leave_the_leaders_alone(chapter):
+    gain = chapter.with_weather["gain"]
+    assert len(chapter.weather) == 5 and set(gain.index) == {*chapter.weather, *chapter.papers_five}
+    assert gain[PRICES].min() > 3 * gain.drop(PRICES).max()
 
 
 def test_other_targets_bring_other_parameters(chapter):
@@ -130,5 +139,5 @@ def test_everything_moves_in_another_system():
 def test_a_system_without_swiss_names_is_ranked_too():
     system = "island().with_changes({'max_capacity.Turbines': 0.09, 'uncertainty.price.Oil': (-70, 90)})"
     village = run("swiss/parameters", f"{SMALL}\nfrom other_systems import island\nsystem = {system}")
-    assert village.ranking[0] == "price.Oil" and list(village.plans) == ["Our five", "First three"]
+    assert village.ranking[0] == "price.Oil" and list(village.plans) == ["First three"]
     assert np.isnan(village.noise) and list(village.first) == ["Minister"]
