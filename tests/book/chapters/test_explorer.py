@@ -1,6 +1,8 @@
 import pytest
 from book.running import SMALL, run, unmoved
 
+import energydro
+
 
 @pytest.fixture(scope="module")
 def page():
@@ -14,6 +16,14 @@ def test_the_slider_holds_each_plan_in_order_of_radius(page):
         assert dict(zip(page.data["groups"], plans[1]["capacity"], strict=True))["Wind"] == pytest.approx(
             page.dro[family, 0.084].capacity["WIND"], abs=1e-3
         )
+
+
+def test_other_budgets_give_cheaper_robust_plans_and_dearer_ones(page):
+    plans = [energydro.solve_robust(page.system, budget) for budget in (2, page.budget, 8)]
+    means = [
+        energydro.simulate(plan, "uniform", page.test_samples, seed=page.seed).runs["total"].mean() for plan in plans
+    ]
+    assert means[0] < means[1] < means[2] and means[1] == page.outcomes["Robust"][0].runs["total"].mean()
 
 
 def test_no_radius_is_safe(page):

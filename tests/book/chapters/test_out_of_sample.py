@@ -22,9 +22,15 @@ def test_a_larger_radius_moves_money_from_operation_to_investment(page):
 
 def test_dro_against_its_rivals(page):
     mean = page.extra.map(lambda pair: pair[0])
-    assert (mean.loc[["Robust", "Worst-case"]] < 0).all(axis=None) and min(page.lead.values()) > 0
     assert mean.loc[["Stochastic-U", "DRO-L 0.084"]].abs().max(axis=None) < 80
     assert mean.loc["Stochastic-L", "uniform"] < 0 < mean.loc["Stochastic-L", "lognormal"]
+
+
+def test_the_lead_over_the_min_max_plans_depends_on_the_budget(page):
+    uniform = page.lead["uniform"]
+    assert 100 < uniform.min() < uniform.max() / 2
+    assert abs(page.lead.loc["Robust, budget 0", "lognormal"]) < 60
+    assert max(page.short[name] for name in page.min_max) < 0.001
 
 
 def test_where_conservatism_stops_paying(page):

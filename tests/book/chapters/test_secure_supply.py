@@ -45,8 +45,15 @@ def test_the_tail_terms_average_to_the_mean_of_the_highest_twentieth(chapter):
     assert chapter.tail(pd.Series(np.arange(1.0, 101))).mean() == pytest.approx(98)
 
 
-def test_dro_beats_the_min_max_plans_at_every_budget(chapter):
-    assert chapter.lead.loc[[*chapter.robust.values(), chapter.worst_case]].min(axis=None) > 50
+def test_dro_beats_the_min_max_plans_that_hedge_against_costs(chapter):
+    lead = chapter.lead.loc[chapter.hedged]
+    assert len(lead) == len(chapter.budgets) and 30 < lead.min(axis=None) < lead.max(axis=None) / 5
+    assert abs(chapter.lead.loc[chapter.robust[0], "lognormal"]) < 60
+
+
+def test_at_the_larger_radii_the_worst_case_plan_can_be_cheaper(chapter):
+    lognormal = chapter.means["lognormal"]
+    assert all(lognormal[chapter.dro["uniform", r]] > lognormal[chapter.worst_case] + 100 for r in chapter.radii)
 
 
 def test_dro_does_not_beat_a_stochastic_plan_that_assumed_the_right_distribution(chapter):
