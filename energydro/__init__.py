@@ -25,6 +25,7 @@ _HOMES = {
     "optimality_gap": "methods.stochastic",
     "solve_dro": "methods.dro",
     "choose_radius": "methods.radius",
+    "near_optimal": "methods.near_optimal",
     "Outcome": "methods.simulation",
     "simulate": "methods.simulation",
     "operate": "methods.simulation",

@@ -22,7 +22,8 @@ def solve(scenarios, *, required=None, carbon_price=0, cap=np.inf, shortage_pric
     """Return the least mean cost over scenarios, in MCHF a year, or infinity.
 
     With `least_emissions=True`, return the lowest cap instead. `panels` is a factor on their investment, and
-    `oil_price` replaces the nominal one.
+    `oil_price` replaces the nominal one. With `least=(weights, level)`, return the least weighted sum of the three
+    capacities, in GW, at a cost of at most that level.
     """
     everything = pd.concat([scenarios, required])
     annuity = 0.05 / (1 - 1.05 ** -np.array([20.0, 25, 20]))
@@ -47,6 +48,10 @@ def solve(scenarios, *, required=None, carbon_price=0, cap=np.inf, shortage_pric
         rules += [LinearConstraint(supply, 200_000 * demand / 8760), LinearConstraint(np.vstack([room, emitted]), ub=0)]
     if other.get("least_emissions"):
         cost = np.eye(1, width, 3)[0]
+    if "least" in other:
+        weights, level = other["least"]
+        rules.append(LinearConstraint(cost, ub=level))
+        cost = np.r_[weights * UNIT / 1000, np.zeros(width - 3)]
     whole = np.isin(np.arange(width), (0, 2))
     result = milp(cost, constraints=rules, integrality=whole, bounds=Bounds(lower, upper), options={"mip_rel_gap": 0})
     return result.fun if result.success else np.inf

@@ -156,6 +156,28 @@ def test_a_correlation_stays_with_the_plan(run, refused):
     assert "two parameters and a number" in refused("simulate a.json --correlation 0.5")
 
 
+def test_a_plan_runs_at_observed_prices_by_the_year_or_the_month(run, refused, plan, plan_file, tmp_path):
+    (tmp_path / "years.csv").write_text("year;price.NG [factor]\n2021;1,0\n2022;4,0\n")
+    expected = energydro.simulate(plan, pd.DataFrame({"price.NG": [1.0, 4.0]})).runs["total"]
+    result = run("simulate --observations years.csv --json", plan_file)
+    assert (result["labels"], result["months"]) == ([2021, 2022], None)
+    assert result["runs"]["total"] == pytest.approx(expected.tolist())
+
+    rows = "".join(f"2022-{month:02},4\n" for month in range(1, 13))
+    (tmp_path / "months.csv").write_text(f"month,price.NG [factor]\n{rows}")
+    result = run("simulate --observations months.csv --json --out runs.csv", plan_file)
+    assert result["labels"] == [2022] and sum(result["months"]["total"]) == pytest.approx(expected[1])
+    assert pd.read_csv("runs.csv")["total_Jan"][0] == pytest.approx(result["months"]["total"][0])
+    assert "Operation by month" in run("simulate --observations months.csv", plan_file)
+    assert run("simulate --observations months.csv --no-monthly --json", plan_file)["samples"] == 12
+
+    assert "nothing is drawn" in refused("simulate --observations years.csv --samples 5", plan_file)
+    assert "add --observations" in refused("simulate --monthly", plan_file)
+    assert "none.csv" in refused("simulate --observations none.csv", plan_file)
+    refused("simulate --observations years.csv --out years.csv", plan_file)
+    assert (tmp_path / "years.csv").read_text().startswith("year;")
+
+
 def test_every_option_reaches_the_solver(run, calls):
     run(
         "solve stochastic --distribution triangular --samples 7 --seed 5 --latin-hypercube --cvar-weight 0.5 --plain "

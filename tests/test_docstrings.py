@@ -10,13 +10,15 @@ import pytest
 import energydro
 from energydro import cache
 from energydro.files import shipped
+from energydro.methods.near_optimal import NearOptimal
 from energydro.methods.plan import Ambiguity
 from energydro.methods.radius import RadiusChoice
 from energydro.methods.selection.result import Comparison
 from energydro.problem.results import Decision, Evaluation, Result
 from energydro.solver.saa_gap import GapEstimate
 
-RESULTS = [Ambiguity, Comparison, Decision, Evaluation, GapEstimate, RadiusChoice, Result]  # returned, never imported
+# Returned, never imported
+RESULTS = [Ambiguity, Comparison, Decision, Evaluation, GapEstimate, NearOptimal, RadiusChoice, Result]
 
 
 def members(name, thing):

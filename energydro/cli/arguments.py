@@ -1,6 +1,6 @@
 """The grammar of the command line. It imports no numerical library, so that `--help` answers at once."""
 
-from argparse import Action, ArgumentParser, ArgumentTypeError
+from argparse import Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from typing import Any, NoReturn
 
 import energydro
@@ -81,7 +81,7 @@ def parser() -> ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _book(_command(commands, "book", "Run the chapters and build the book."))
     _solve(_command(commands, "solve", "Make an investment plan by one of five strategies."))
-    _simulate(_command(commands, "simulate", "Test a saved plan on fresh scenarios."))
+    _simulate(_command(commands, "simulate", "Test a saved plan on fresh scenarios, or at observed prices."))
     _select(_command(commands, "select", "Rank the uncertain parameters by their effect on the plan."))
     _init(_command(commands, "init", "Write the Swiss tables, to edit into your own system."))
     _smps(_command(commands, "smps", "Solve a two-stage problem from SMPS files."))
@@ -144,7 +144,7 @@ def _solve(command: ArgumentParser) -> None:
     _command(strategies, "deterministic", "Trust the forecast.")
     _command(strategies, "worst-case", "Expect every parameter at its worst.")
     robust = _command(strategies, "robust", "Expect the worst of supply and demand, and of a few costs.")
-    about = "how many cost parameters may be at their worst together (default 2)"
+    about = "how many prices, or single technologies' annuities, investment or upkeep costs, may be worst (default 2)"
     robust.add_argument("--budget", type=_number, default=2.0, metavar="G", help=about)
     stochastic = _command(strategies, "stochastic", "Minimise the mean cost over a sample of scenarios.")
     _stochastic(stochastic)
@@ -176,6 +176,11 @@ def _stochastic(command: ArgumentParser) -> None:
 def _simulate(command: ArgumentParser) -> None:
     command.add_argument("plan", type=_path, metavar="PLAN", help="a file that `energydro solve ... --out` wrote")
     _sampling(command, 10_000, "test scenarios")
+    observed = command.add_argument_group("observed prices, in place of drawn scenarios")
+    about = "a CSV or Excel table with a column for each parameter, and a row for each year or month"
+    observed.add_argument("--observations", type=_path, metavar="FILE", help=about)
+    about = "make one run of each calendar year's months, or one of each row (default as the labels say)"
+    observed.add_argument("--monthly", action=BooleanOptionalAction, help=about)
     _system(command, "the system in the plan's file")
     _computing(command, "save every run as .csv, .xlsx or .json", "the costs")
 

@@ -34,7 +34,7 @@ def run(args: Namespace, workers: Workers) -> tuple[dict[str, Any], str, Outcome
     plan = load_plan(Path(args.plan).expanduser())
     system = with_policy(plan.system if args.data is None else load_system(args.data), args)
     result: dict[str, Any] = {"strategy": plan.strategy, "system": system.name}
-    file, monthly = getattr(args, "observations", None), getattr(args, "monthly", None)
+    file, monthly = args.observations, args.monthly
     if file is None:
         if monthly is not None:
             raise InputError("--monthly and --no-monthly say how to read a table: add --observations FILE.")

@@ -16,7 +16,7 @@ from energydro.solver.program import Floats
 from energydro.system import System
 from energydro.system.faults import remark
 from energydro.system.grid import Grid
-from energydro.system.parameters import FREE, complete, remark_on_negative, stated_units
+from energydro.system.parameters import FREE, check_names, complete, remark_on_negative, stated_units
 from energydro.system.sampling import check_count
 from energydro.system.schema import MONTHS
 
@@ -65,15 +65,16 @@ def observed_scenarios(system: System, source: Observations, monthly: bool | Non
 
 def _factors(system: System, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Return a table as factors, and the columns that held values. Those with no unit are judged as in `solve_dro`."""
-    factors = pd.DataFrame(complete(system, table, any_price=True), table.index, system.uncertainty.index)[
-        table.columns
-    ]
-    units = stated_units(table)
+    check_names(system, table.columns)
+    factors, units = pd.DataFrame(1.0, table.index, table.columns), stated_units(table)
     values = [name for name, unit in units.items() if unit]
     if names := [name for name in table if name.startswith(("price.", "demand."))]:
-        judged = pd.DataFrame(Grid(system, names, "raw").observed(table), table.index, names)
-        values += [name for name in names if name not in units and (judged[name] != factors[name]).any()]
-        factors[names] = judged
+        factors[names] = Grid(system, names, "raw").observed(table)
+        values += [
+            name for name in names if name not in units and not np.allclose(factors[name], table[name].astype(float))
+        ]
+    if others := [name for name in table if name not in names]:
+        factors[others] = complete(system, table[others])[:, system.uncertainty.index.get_indexer(others)]
     return factors, values
 
 

@@ -34,7 +34,8 @@ def stress_scenario(model: Matrices) -> Floats:
     return model.features(worst(model.system, SUPPLY_CRITICAL))
 
 
-def _ambiguity_set(count: int, cvar_weight: float, cvar_level: float, total_variation: float) -> AmbiguitySet:
+def attitude_to_risk(count: int, cvar_weight: float, cvar_level: float, total_variation: float) -> AmbiguitySet:
+    """Return the ambiguity set around ``count`` equally likely scenarios."""
     equal = np.full(count, 1 / count)
     tail, ball = MeanCVaR(equal, cvar_level, cvar_weight), TotalVariation(equal, total_variation)
     if cvar_weight and total_variation:
@@ -121,7 +122,7 @@ def solve_stochastic(
         ).to_numpy()
         arguments = {"distribution": distribution, "seed": int(seed), "latin_hypercube": bool(latin_hypercube)}
         arguments |= recorded(system, correlation)
-    risk = _ambiguity_set(len(factors), cvar_weight, cvar_level, total_variation)
+    risk = attitude_to_risk(len(factors), cvar_weight, cvar_level, total_variation)
     arguments |= {"samples": len(factors), "secure_supply": bool(secure_supply), "gap": gap}
     if cvar_weight:
         arguments |= {"cvar_weight": float(cvar_weight), "cvar_level": float(cvar_level)}

@@ -12,11 +12,12 @@ from scipy.optimize import milp
 
 from energydro.methods.plan import Plan
 from energydro.methods.planning import fix_plan
+from energydro.methods.quantities import groups
 from energydro.model.accounts import Accounts
 from energydro.model.demand import TRANSPORT
 from energydro.model.milp import Constraints
 from energydro.plot import bars, panels, style
-from energydro.plot.capacity_mix import groups, in_order
+from energydro.plot.capacity_mix import in_order
 from energydro.plot.sankey import LOSSES, THIN, TRACE, UNSERVED, USES
 from energydro.solver.program import Floats
 from energydro.system import System

@@ -5,25 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from energydro.methods.plan import Plan
+from energydro.methods.quantities import WITH_CAPTURE, groups
 from energydro.plot import bars, panels, style
-
-
-def groups(data: xr.Dataset) -> np.ndarray:
-    """Return the name under which each technology is drawn. Those with carbon capture stand apart in a group."""
-    names = []
-    for name, label, group in zip(data.technology.values, data.technology_label.values, data.group.values, strict=True):
-        shown = group or label
-        unmarked = style.CAPTURE.search(f"{name} {label}") and not style.CAPTURE.search(shown)
-        names.append(shown + style.WITH_CAPTURE if unmarked else shown)
-    return np.array(names, dtype=object)
 
 
 def in_order(names: Iterable[str]) -> list[str]:
     """Return groups in the order in which every figure stacks them: the known ones, then the rest as given."""
-    known = [group + suffix for group in style.GROUPS for suffix in ("", style.WITH_CAPTURE)]
+    known = [group + suffix for group in style.GROUPS for suffix in ("", WITH_CAPTURE)]
     return sorted(names, key=lambda name: known.index(name) if name in known else len(known))
 
 

@@ -16,6 +16,8 @@ from cycler import cycler
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
+from energydro.methods.quantities import CAPTURE, WITH_CAPTURE
+
 INK, MUTED, FAINT = "#1f2933", "#6b7580", "#e3e7eb"
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#aa4499", "#56b4e9"
 CYCLE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#332288", "#999933", "#882255", MUTED)
@@ -80,8 +82,6 @@ FLOWS = {
 _FIXED = {name.casefold(): value for name, value in (GROUPS | STRATEGIES | DISTRIBUTIONS | FLOWS).items()}
 _FAMILIES = {name.casefold(): value for name, value in (STRATEGIES | DISTRIBUTIONS).items()}
 _SPARE = ("#117733", "#ee8866", "#aa4499", "#77aadd", "#bbcc33", "#663333", "#ffaabb", "#225555", "#99ddff", "#997700")
-CAPTURE = re.compile(r"(?<![a-z])ccs(?![a-z])|carbon capture", re.IGNORECASE)
-WITH_CAPTURE = " with CCS"
 
 RC: dict[Any, Any] = {
     "figure.figsize": (WIDTH, 3.6),

@@ -46,6 +46,7 @@ class Benders:
         self.problem, self.count, self.pool, self.remember = problem, len(scenarios), pool or Pool(1), remember
         self.scenarios = scenarios if required is None else np.vstack([scenarios, required])
         self.last: Decomposition | None = None
+        self.way: tuple[str, Scaling] | None = None  # how the last attempt was made, and in which units
 
     def solve(self, ambiguity: AmbiguitySet, settings: Settings | None = None, start: Floats | None = None) -> Solution:
         """Minimise the first-stage cost plus the worst-case expectation of the second-stage cost."""
@@ -66,6 +67,7 @@ class Benders:
             if (key := (way, scaling.objective, scaling.constant, scaling.column.tobytes())) in tried:
                 continue
             tried.add(key)
+            self.way = way, scaling
             problem = self.problem if scaling.is_identity else scaling.problem(plain)
             near = None if start is None else start / scaling.column[: len(start)]
             try:

@@ -131,6 +131,12 @@ class BranchAndBound:
             raise highs.NumericalError("HiGHS's solution is infeasible once its integer variables are exactly whole")
         return found
 
+    def dive(self, step: Floats, lower: Floats, upper: Floats, slack: float) -> Found:
+        """Round the relaxation to multiples of ``step``, with no search. That may fail, and proves nothing."""
+        self.step, (lower, upper) = step, whole_bounds(step, lower, upper)
+        value, x = self.relax(lower, upper)
+        return self._round(value, x, lower, upper, slack) if abs(value) < np.inf else Found(None, np.inf, np.inf)
+
     def _whole(self, x: Floats) -> tuple[Floats, np.ndarray]:
         """Return the nearest multiples of the steps, and which variables are not there yet."""
         x = x[: len(self.step)]

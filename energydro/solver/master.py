@@ -107,6 +107,21 @@ class Master:
         highs.add_columns(self.solver, form.lower[self.size :], form.upper[self.size :])
         self._add(form.matrix[later], form.row_lower[later], form.row_upper[later], np.inf, start)
 
+    def hold_as_bound(self, form: Program) -> None:
+        """Take in an extensive form whose weights are in the ambiguity set. No plan costs less than it does there."""
+        row = np.r_[highs.held(self.solver).cost, -form.cost[self.size :]]
+        row[: self.size] -= form.cost[: self.size]
+        self.hold(form)
+        self._add(row[None], np.array([form.offset - self.first.offset]), np.array([np.inf]), np.inf, self.size)
+
+    def track(self, functions: Floats) -> Integers:
+        """Add free columns that equal the objective, less its constant, and these functions of the first stage."""
+        cost, count = highs.held(self.solver).cost, len(functions) + 1
+        rows = np.vstack([cost, np.pad(functions, [(0, 0), (0, len(cost) - self.size)])])
+        highs.add_columns(self.solver, np.full(count, -np.inf), np.full(count, np.inf))
+        self._add(np.c_[rows, -np.eye(count)], np.zeros(count), np.zeros(count), np.inf, self.size)
+        return len(cost) + np.arange(count)
+
     def add_feasibility_cuts(self, cuts: list[tuple[Floats, float]]) -> None:
         """Add those of a growing list of feasibility cuts that are new."""
         if new := cuts[self.feasibility_cuts :]:

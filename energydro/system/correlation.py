@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from energydro.solver.program import Floats
 from energydro.system.faults import remark, shown
 
 Pairs = dict[tuple[str, str], float]
-Correlation = Mapping[tuple[str, str], float] | pd.DataFrame | Sequence[Sequence[Any]]
+Correlation: TypeAlias = Mapping[tuple[str, str], float] | pd.DataFrame | Sequence[Sequence[Any]]
 
 MOST_PARAMETERS = 500
 MOST_NAMED = 15  # pairs in a message

@@ -138,5 +138,5 @@ def test_the_exercises(chapter):
 
 
 def test_the_results_follow_the_parameters():
-    fewer = "budget, budgets = 2, []\nsmall = middle = large = 1"
-    assert unmoved("beyond/back-test", small=fewer, edit=fewer) == {"fig-back-test-correlation"}  # it shows ranks
+    fewer = "budget, budgets = 2, []\nsmall = middle = large = 1\ngap = 0.05"
+    assert unmoved("beyond/back-test", small=fewer, edit=fewer) == set()
