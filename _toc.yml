@@ -20,6 +20,8 @@ parts:
       - file: book/swiss/out-of-sample
       - file: book/swiss/explorer
       - file: book/swiss/scorecard
+      - file: book/swiss/differences
+      - file: book/swiss/near-optimal
       - file: book/swiss/conclusions
   - caption: In practice
     numbered: 2
@@ -35,6 +37,7 @@ parts:
       - file: book/beyond/more-parameters
       - file: book/beyond/risk
       - file: book/beyond/climate
+      - file: book/beyond/back-test
   - caption: Appendices
     numbered: 2
     chapters:

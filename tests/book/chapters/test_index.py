@@ -23,5 +23,10 @@ def test_only_the_secure_dro_plan_is_reliable(page):
     assert page.mean["Secure DRO", "U"] == pytest.approx(page.mean["Stochastic", "U"], rel=0.01)
 
 
+def test_the_hedge_pays_in_the_crisis_and_hardly_over_the_decade(page):
+    assert page.hedged[2022] < 0.85 * page.forecast[2022]
+    assert 0.97 < page.hedged.mean() / page.forecast.mean() < 1
+
+
 def test_it_follows_its_parameters():
     assert unmoved("index") == set()
