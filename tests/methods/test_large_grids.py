@@ -101,7 +101,7 @@ def test_requests_too_large_are_refused_before_a_model_is_built(monkeypatch):
     names = list(swiss.uncertainty.index[swiss.uncertainty["stage"] == 2])
     with pytest.raises(InputError, match=r"205,891,132,094,649 support points.*1,594,323.*--search"):
         solve_dro(swiss, parameters=names[:30])
-    with pytest.raises(InputError, match=r"80 parameters make about 10\^37"):
+    with pytest.raises(InputError, match=r"93 parameters make about 10\^44"):
         solve_dro(swiss, parameters="all")
     with pytest.raises(InputError, match="limit is 2,500 reference samples"):
         solve_dro(swiss, parameters=names[:10], samples=2501)
