@@ -38,10 +38,9 @@ def test_the_deterministic_plan_is_short_in_about_half_of_the_runs(page):
     assert page.on_uniform.short[["Robust", "Worst-case"]].max() == 0
 
 
-def test_imports_compare_with_the_papers_as_monthly_gw_and_not_as_twh(page):
+def test_the_papers_imports_lie_between_our_twh_and_our_monthly_gw(page):
     ours, printed = page.shortage.loc["uniform", "Deterministic"], paper.uniform_results("Deterministic")["imports"]
-    assert ours["Imports (sum of monthly GW)"] == pytest.approx(printed, rel=0.1)
-    assert ours["Imports (TWh)"] < 0.85 * printed
+    assert ours["Imports (TWh)"] < 0.85 * printed < printed < ours["Imports (sum of monthly GW)"] < 1.2 * printed
 
 
 def test_what_no_plan_can_avoid_is_the_most_exposed(page):

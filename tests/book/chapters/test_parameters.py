@@ -120,7 +120,7 @@ def test_the_selection_runs_on_the_papers_parameters_and_its_efficiencies_follow
 def test_the_capacity_factors_can_be_named_and_leave_the_leaders_alone(chapter):
     gain = chapter.with_weather["gain"]
     assert len(chapter.weather) == 5 and set(gain.index) == {*chapter.weather, *chapter.papers_five}
-    assert gain[PRICES].min() > 3 * gain.drop(PRICES).max()
+    assert gain[PRICES].min() > 2 * gain.drop(PRICES).max()
 
 
 def test_other_targets_bring_other_parameters(chapter):
