@@ -13,6 +13,7 @@ from energydro.solver.trust_region import Box, TrustRegion
 
 MOST_NODES = 1000  # past these, a MIP solver is the better tool
 COARSE_SHARE = 0.4  # of the gap, for the coarse variables
+LARGE_SAMPLE = 2000  # scenarios
 ROUNDING_TRIES = 50
 ROUNDINGS = 6  # feasible ones. Each teaches the master what rounding costs, far cheaper than a search for a proof
 ROUNDING_REACH = 0.002
@@ -27,7 +28,9 @@ def approach(region: TrustRegion, gap: float) -> None:
         return
     coarse = step * is_coarse(region.first)
     share = 1.0 if np.array_equal(coarse, step) else COARSE_SHARE
-    region.descend(region.everywhere, region.continuous, gap * (4 if coarse.any() else share))
+    # A loose relaxation leaves few cuts, so the tree visits absurd plans. A large sample cannot afford their passes.
+    large = region.bounds.cuts.count >= LARGE_SAMPLE and region.bounds.ambiguity.budget == 0
+    region.descend(region.everywhere, region.continuous, gap * (4 if coarse.any() and not large else share))
     if coarse.any():
         _branch(region, coarse, gap * share)
     round_best(region, gap)
