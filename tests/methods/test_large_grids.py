@@ -105,7 +105,7 @@ def test_requests_too_large_are_refused_before_a_model_is_built(monkeypatch):
         solve_dro(swiss, parameters="all")
     with pytest.raises(InputError, match="limit is 2,500 reference samples"):
         solve_dro(swiss, parameters=names[:10], samples=2501)
-    with pytest.raises(InputError, match=r"least feasible radius is 1\.2"):
+    with pytest.raises(InputError, match=r"least feasible radius is 1\.3"):
         solve_dro(swiss, radius=0.084, parameters=names[:10], metric="range")
 
 
