@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Real
+from typing import TypeGuard
 
 
 class InputError(ValueError):
@@ -17,3 +19,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_case = {option.casefold(): option for option in known}
     nearest = get_close_matches(name.casefold(), by_case, n=1)
     return f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Tell whether a value is a real number. True and False are not; NaN is, and fails every comparison."""
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -5,11 +5,13 @@ import os
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from energydro.errors import is_number
 
 Format = int | str
 MINUS, DASH = "\N{MINUS SIGN}", "\N{EN DASH}"
@@ -58,12 +60,8 @@ def listing(names: Any) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
 def _usual_digits(column: pd.Series) -> int:
-    values = np.array([abs(value) for value in column if _is_number(value) and np.isfinite(value)], dtype=float)
+    values = np.array([abs(value) for value in column if is_number(value) and np.isfinite(value)], dtype=float)
     if (values == values.round()).all():
         return 0
     return int(np.clip(2 - np.floor(np.log10(values.max())), 0, 4))
@@ -79,7 +77,7 @@ def _chosen(formats: Any, name: Hashable) -> Format | None:
 def _cell(value: Any, digits: Format) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if _is_number(value):
+    if is_number(value):
         return number(value, 0 if isinstance(value, Integral) and isinstance(digits, int) and digits > 0 else digits)
     return DASH if value is None or value is pd.NA else str(value)
 

@@ -4,14 +4,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from energydro.cache import cached
-from energydro.errors import InputError
+from energydro.errors import InputError, is_number
 from energydro.methods.plan import Ambiguity, Plan
 from energydro.methods.planning import decompose, plan_from_solution, time_left
 from energydro.methods.stochastic import stress_scenario
@@ -218,7 +217,7 @@ class DroProblem:
             return max(PAPER_RADIUS, least) if as_in_paper else least
         if isinstance(radius, str) and radius == "min":
             return least
-        if isinstance(radius, bool) or not isinstance(radius, Real) or not np.isfinite(float(radius)):
+        if not is_number(radius) or not np.isfinite(float(radius)):
             raise InputError(
                 f"The radius must be a finite number or 'min', not {radius!r}. `choose_radius` finds one by a rule."
             )

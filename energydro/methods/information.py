@@ -2,14 +2,13 @@
 
 import time
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from energydro.cache import cached
-from energydro.errors import InputError
+from energydro.errors import InputError, is_number
 from energydro.methods.diagnosis import UNMET
 from energydro.methods.plan import Plan
 from energydro.methods.planning import decompose, plan_from_program, plan_from_solution
@@ -90,7 +89,7 @@ class InformationValue:
 
 def priced(model: Matrices, price: float) -> TwoStageProblem:
     """Return the problem in which demand may go unmet at ``price`` MCHF a GWh, Mpkm or Mtkm."""
-    if isinstance(price, bool) or not isinstance(price, Real) or not 0 < float(price) <= HIGHEST_PRICE:
+    if not is_number(price) or not 0 < float(price) <= HIGHEST_PRICE:
         raise InputError(
             f"The shortage price must be above 0 and at most {HIGHEST_PRICE:,.0f} MCHF a GWh, not {price!r}."
         )

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from energydro.cache import cached
-from energydro.errors import InfeasibleError, InputError
+from energydro.errors import InfeasibleError, InputError, is_number
 from energydro.methods.plan import Plan
 from energydro.methods.planning import system_of
 from energydro.methods.quantities import Quantity, electricity_mix, weights
@@ -125,9 +124,9 @@ def near_optimal(
     (True, 'outside')
     """
     data, began = system_of(plan).data, time.monotonic()
-    if not _is_number(slack) or not LEAST_SLACK <= slack <= 1:
+    if not is_number(slack) or not LEAST_SLACK <= slack <= 1:
         raise InputError(f"The slack must be a share of the optimum from 1e-5 to 1, such as 0.001, not {slack!r}.")
-    if tolerance is not None and not (_is_number(tolerance) and 0 < tolerance < np.inf):
+    if tolerance is not None and not (is_number(tolerance) and 0 < tolerance < np.inf):
         raise InputError(f"The tolerance must be a positive number, not {tolerance!r}.")
     check_count(evaluations, "The number of evaluations", 1000)
     if not isinstance(traits, Mapping | None):
@@ -189,10 +188,6 @@ def _solved(
     )
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and not np.isnan(float(value))
-
-
 def _quantities(data: xr.Dataset, quantities: Iterable[str] | Mapping[str, Quantity] | None) -> pd.DataFrame:
     """Return a row of weights for each quantity."""
     if quantities is None:
@@ -215,7 +210,7 @@ def _limits(data: xr.Dataset, label: str, traits: Any) -> Restriction:
         if not isinstance(trait, list | tuple) or len(trait) != 3:
             raise InputError(f"The traits {label!r} must be a list of (quantity, least, most), but hold {trait!r}.")
         least, most = -np.inf if trait[1] is None else trait[1], np.inf if trait[2] is None else trait[2]
-        if not (_is_number(least) and _is_number(most) and least <= most and least < np.inf and most > -np.inf):
+        if not (is_number(least) and is_number(most) and least <= most and least < np.inf and most > -np.inf):
             raise InputError(f"The traits {label!r} hold the limits {trait[1]!r} to {trait[2]!r}, which are no range.")
         rows, sides = np.vstack([rows, weights(data, trait[0])]), np.vstack([sides, [least, most]])
     return Restriction(rows, *sides.T)

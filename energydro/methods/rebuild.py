@@ -6,7 +6,7 @@ from energydro.errors import InputError
 from energydro.methods.deterministic import scenario_program
 from energydro.methods.dro import LARGEST_WHOLE_GRID, DroProblem
 from energydro.methods.plan import Plan
-from energydro.methods.robust import cost_deviations, robust_counterpart
+from energydro.methods.robust import robust_program
 from energydro.methods.stochastic import attitude_to_risk, stress_scenario
 from energydro.model.constraints import constrained
 from energydro.model.matrices import Matrices
@@ -16,7 +16,7 @@ from energydro.solver.ambiguity import AmbiguitySet
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
 from energydro.solver.benders import Benders
 from energydro.solver.program import Program
-from energydro.system.parameters import SUPPLY_CRITICAL, complete, worst
+from energydro.system.parameters import complete, worst
 from energydro.system.sampling import sample
 
 Problem = Program | tuple[Benders, AmbiguitySet]
@@ -42,9 +42,8 @@ def rebuild(
         return _dro(plan, scenarios, constraints, workers)
     system = plan.system
     if plan.strategy == "robust":
-        model, base = constrained(system, constraints), worst(system, SUPPLY_CRITICAL)
-        deviations = cost_deviations(model, base, worst(system))
-        return model, robust_counterpart(scenario_program(model, base), deviations, plan.settings["budget"])
+        model = constrained(system, constraints)
+        return model, robust_program(model, plan.settings["budget"])[0]
     if plan.strategy not in ("deterministic", "worst-case"):
         raise InputError(f"The problem of a plan with the strategy {plan.strategy!r} is unknown.")
     factors = worst(system) if plan.strategy == "worst-case" else complete(system, plan.settings["scenario"])[0]

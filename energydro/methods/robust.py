@@ -2,13 +2,12 @@
 
 import time
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from scipy import sparse
 
 from energydro.cache import cached
-from energydro.errors import InputError
+from energydro.errors import InputError, is_number
 from energydro.methods.deterministic import scenario_program
 from energydro.methods.plan import Plan
 from energydro.methods.planning import plan_from_program, time_left
@@ -111,6 +110,12 @@ def robust_counterpart(program: Program, deviations: Deviations, budget: float) 
     )
 
 
+def robust_program(model: Matrices, budget: float) -> tuple[Program, Floats]:
+    """Return a system's robust counterpart, and the scenario from which its costs deviate."""
+    base, ends = worst(model.system, SUPPLY_CRITICAL), worst(model.system)
+    return robust_counterpart(scenario_program(model, base), cost_deviations(model, base, ends), budget), base
+
+
 @cached
 def solve_robust(
     system: System | None = None,
@@ -161,11 +166,10 @@ def solve_robust(
     >>> energydro.solve_deterministic().objective < plan.objective < energydro.solve_worst_case().objective
     True
     """
-    if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 <= budget < np.inf:
+    if not is_number(budget) or not 0 <= budget < np.inf:
         raise InputError(f"The budget must be a number of parameters, 0 or more, not {budget!r}.")
     system, settings, began = given_or_swiss(system), Settings(gap, time_limit), time.monotonic()
-    ends, model = worst(system), constrained(system, constraints)
-    base = np.where(system.uncertainty["kind"].isin(SUPPLY_CRITICAL), ends, 1.0)
-    program = robust_counterpart(scenario_program(model, base), cost_deviations(model, base, ends), budget)
+    model = constrained(system, constraints)
+    program, base = robust_program(model, budget)
     settings = time_left(settings, began)
     return plan_from_program(model, program, model.features(base), settings, "robust", {"budget": float(budget)})

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from energydro.errors import InputError, suggestion
+from energydro.errors import InputError, is_number, suggestion
 from energydro.solver.program import Floats
 from energydro.system.faults import remark, shown
 
@@ -86,7 +85,7 @@ def checked_pairs(given: Correlation, known: pd.Index) -> Pairs:
         for name in (first, second):
             if not isinstance(name, str) or name not in known:
                 raise InputError(f"Correlation: {shown(name)} is no uncertain parameter.{suggestion(str(name), known)}")
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= 1 + ROUNDING:
+        if not is_number(value) or not abs(float(value)) <= 1 + ROUNDING:
             raise InputError(f"The correlation of {first} and {second} must be from -1 to 1, not {shown(value)}.")
         if fault := pair_fault(first, second, min(1.0, max(-1.0, float(value))), pairs):
             raise InputError(f"Correlation: {fault}")
