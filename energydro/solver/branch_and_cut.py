@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from energydro.solver import clock
-from energydro.solver.integers import is_coarse, is_integral, rounded
+from energydro.solver.integers import PATIENCE, is_coarse, is_integral, rounded
 from energydro.solver.program import Floats
 from energydro.solver.settings import relative_gap
 from energydro.solver.tolerances import INTEGRAL, MASTER_PRIMAL
@@ -13,7 +13,6 @@ from energydro.solver.trust_region import Box, TrustRegion
 
 MOST_NODES = 1000  # past these, a MIP solver is the better tool
 COARSE_SHARE = 0.4  # of the gap, for the coarse variables
-LARGE_SAMPLE = 2000  # scenarios
 ROUNDING_TRIES = 50
 ROUNDINGS = 6  # feasible ones. Each teaches the master what rounding costs, far cheaper than a search for a proof
 ROUNDING_REACH = 0.002
@@ -28,9 +27,8 @@ def approach(region: TrustRegion, gap: float) -> None:
         return
     coarse = step * is_coarse(region.first)
     share = 1.0 if np.array_equal(coarse, step) else COARSE_SHARE
-    # A loose relaxation leaves few cuts, so the tree visits absurd plans. A large sample cannot afford their passes.
-    large = region.bounds.cuts.count >= LARGE_SAMPLE and region.bounds.ambiguity.budget == 0
-    region.descend(region.everywhere, region.continuous, gap * (4 if coarse.any() and not large else share))
+    # A looser relaxation would leave few cuts, and the tree would visit absurd plans.
+    region.descend(region.everywhere, region.continuous, gap * share)
     if coarse.any():
         _branch(region, coarse, gap * share)
     round_best(region, gap)
@@ -48,9 +46,13 @@ def round_best(region: TrustRegion, gap: float) -> None:
         if feasible == ROUNDINGS or bounds.is_within(gap) or (feasible and bounds.is_over()):
             return
         clock.left(bounds.deadline)
-        if (
-            found := region.near(step, region.everywhere, max(gap, HURRIED_GAP) if bounds.is_over() else gap)
-        ).x is None:
+        # Next to a tight limit, a proof that a small region holds no better plan can take for ever.
+        region.master.search.patience = PATIENCE
+        try:
+            found = region.near(step, region.everywhere, max(gap, HURRIED_GAP) if bounds.is_over() else gap)
+        finally:
+            region.master.search.patience = None
+        if found.x is None:
             return
         feasible += bounds.evaluate(found.x) < np.inf
 

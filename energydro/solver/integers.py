@@ -28,6 +28,8 @@ from energydro.solver.tolerances import (
 )
 
 MOST_NODES = 400
+PATIENCE, MOST_PATIENCE = 200, 6400  # from the second on, there is no limit
+STOPPED = highs.Status.kOptimal, highs.Status.kTimeLimit, highs.Status.kSolutionLimit
 ROUNDING = 1 / 8  # the share of the gap that rounding many small steps at once may use up
 
 
@@ -82,6 +84,7 @@ class BranchAndBound:
         self.coarse = is_coarse(program)
         self.unit_cost = np.abs(program.cost) * program.step
         self.deadline = np.inf
+        self.patience: int | None = None  # the nodes that HiGHS may take, where no proof is needed
         self.order = np.lexsort((-self.unit_cost, ~self.coarse))
         self.root_basis: highspy.HighsBasis | None = None  # of the last relaxation: a start for a like program
 
@@ -108,7 +111,8 @@ class BranchAndBound:
     def solve(self, step: Floats, lower: Floats, upper: Floats, gap: float, deadline: float = np.inf) -> Found:
         """Return a solution in multiples of ``step``, within the relative ``gap`` if time allows.
 
-        There is none only if the bound is infinite: the program is infeasible, or its relaxation unbounded.
+        There is none only if the bound is infinite (the program is infeasible, or its relaxation unbounded), or if
+        the ``patience`` ran out. That then doubles.
         """
         self.step, self.deadline = step, deadline
         lower, upper = whole_bounds(step, lower, upper)
@@ -128,6 +132,9 @@ class BranchAndBound:
         if found.x is None and found.bound < np.inf:
             if clock.now() > deadline:
                 raise clock.TimeLimitError
+            if self.patience is not None and self.patience < MOST_PATIENCE:
+                self.patience *= 2
+                return found
             raise highs.NumericalError("HiGHS's solution is infeasible once its integer variables are exactly whole")
         return found
 
@@ -220,6 +227,8 @@ class BranchAndBound:
         highs.configure(
             mip, mip_rel_gap=0.0, mip_abs_gap=slack / 2, mip_feasibility_tolerance=MIP_INTEGRAL, time_limit=seconds
         )
+        if self.patience is not None and self.patience < MOST_PATIENCE:
+            highs.configure(mip, mip_max_nodes=self.patience)
         failed = mip.run() == highspy.HighsStatus.kError
         if mip.getModelStatus() == highs.Status.kInfeasible and needed:  # presolve is now and then wrong about that
             highs.configure(mip, presolve="off")
@@ -227,7 +236,7 @@ class BranchAndBound:
             failed = mip.run() == highspy.HighsStatus.kError
         if mip.getModelStatus() == highs.Status.kInfeasible:
             return Found(None, np.inf, np.inf)
-        if failed or mip.getModelStatus() not in (highs.Status.kOptimal, highs.Status.kTimeLimit):
+        if failed or mip.getModelStatus() not in STOPPED:
             return Found(None, np.inf, -np.inf)
         bound = mip.getInfo().mip_dual_bound if count else -np.inf
         if not mip.getSolution().value_valid:
