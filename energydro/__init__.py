@@ -31,6 +31,7 @@ _HOMES = {
     "operate": "methods.simulation",
     "Selection": "methods.selection.result",
     "select_parameters": "methods.selection.ranking",
+    "reduce_scenarios": "problem.reduction",
     "TwoStageModel": "problem.two_stage_model",
 }
 

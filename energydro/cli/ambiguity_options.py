@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from energydro.parallel import Workers
     from energydro.system import System
 
-RULES = ("regret", "cross-validation")
+RULES = ("regret", "cross-validation", "disappointment")
 SEARCH_NOTE = (
     "The worst points come from a search, so the objective is a lower bound on the plan's worst-case cost. "
     "The gap holds for the points found, not for the whole grid."
@@ -25,7 +25,7 @@ def _radius(text: str) -> float | str:
             return radius
     except ValueError:
         pass
-    raise ArgumentTypeError(f"expected a number, min, regret or cross-validation, not {text!r}")
+    raise ArgumentTypeError(f"expected a number, min, regret, cross-validation or disappointment, not {text!r}")
 
 
 def names(text: str) -> str | list[str]:
@@ -39,16 +39,30 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--radius",
         type=_radius,
-        metavar="R|min|regret|cross-validation",
-        help="the Wasserstein radius, the least feasible one, or a rule that chooses it "
+        metavar="R|min|RULE",
+        help="the Wasserstein radius, the least feasible one, or a rule: regret, cross-validation or disappointment "
         "(default: 0.084 for the paper's five parameters in the raw metric, and otherwise min)",
+    )
+    parser.add_argument(
+        "--disappointment",
+        type=float,
+        metavar="S",
+        help="for --radius disappointment: the share of resamples in which the plan may cost more than its objective "
+        "(default 0.1)",
+    )
+    parser.add_argument(
+        "--support",
+        choices=("grid", "box"),
+        default="grid",
+        help="three values of each parameter, as in the paper, or its whole range (default grid)",
     )
     parser.add_argument(
         "--parameters",
         type=names,
         metavar="NAME,...|all",
         help="the uncertain parameters, such as price.NG,price.COAL "
-        "(default: the columns of --observations, all with --search, and otherwise the paper's five)",
+        "(default: the columns of --observations, all with --search, all prices on the box, "
+        "and otherwise the paper's five)",
     )
     parser.add_argument(
         "--metric",
@@ -70,7 +84,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def dro_arguments(args: Namespace, system: "System", workers: "Workers") -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the reference, radius, parameters, metric and search for `solve_dro`, and more keys for the JSON."""
+    """Return the arguments of `solve_dro` that describe the ball, and more keys for the JSON."""
     reference: Any = args.distribution or "uniform"
     extra: dict[str, Any] = {"objective_is_lower_bound": args.search}
     if args.search:
@@ -82,13 +96,17 @@ def dro_arguments(args: Namespace, system: "System", workers: "Workers") -> tupl
         extra["observations"] = len(reference)
     elif args.radius == "cross-validation":
         raise InputError("--radius cross-validation needs a table of observations: add --observations FILE.")
-    ball = {"reference": reference, "parameters": args.parameters, "metric": args.metric, "search": args.search}
+    if args.disappointment is not None and args.radius != "disappointment":
+        raise InputError("--disappointment has no effect without --radius disappointment.")
+    ball = {"reference": reference} | {
+        name: getattr(args, name) for name in ("parameters", "metric", "search", "support")
+    }
     if args.radius not in RULES:
         return ball | {"radius": args.radius}, extra
 
     from energydro.methods.radius import choose_radius
 
-    shared = ("samples", "seed", "secure_supply", "gap", "time_limit")
+    shared = ("samples", "seed", "secure_supply", "gap", "time_limit", "disappointment")
     options = {name: value for name in shared if (value := getattr(args, name, None)) is not None}
     choice = choose_radius(system, rule=args.radius, workers=workers, **ball, **options)
     scores = [{"radius": float(radius), "score": float(score)} for radius, score in choice.scores.items()]

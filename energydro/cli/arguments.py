@@ -171,6 +171,9 @@ def _stochastic(command: ArgumentParser) -> None:
     risk.add_argument("--cvar-level", type=_number, metavar="Q", help=about)
     about = "or guard against this share, 0 to 1, of the probability moving between scenarios"
     risk.add_argument("--total-variation", type=_number, default=0.0, metavar="R", help=about)
+    for option, name in (("--kl", "Kullback-Leibler"), ("--chi2", "chi-squared")):
+        about = f"or against the probabilities within this {name} divergence"
+        risk.add_argument(option, type=_number, default=0.0, metavar="R", help=about)
 
 
 def _simulate(command: ArgumentParser) -> None:

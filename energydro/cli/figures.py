@@ -12,7 +12,7 @@ from energydro.plot import style
 
 
 def _of_plan(plan: Plan) -> Figure:
-    heights = [2.0, 5.0, *([1.0 + 0.25 * len(plan.settings["parameters"])] if plan.ambiguity else [])]
+    heights = [2.0, 5.0, *([1.0 + 0.3 * len(plan.settings["parameters"])] if plan.ambiguity else [])]
     figure = Figure(figsize=(style.WIDTH, sum(heights)))
     mix, year, *worst = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
     plot.capacity(plan, mix.subplots()).set_title(style.label(plan.system.name))

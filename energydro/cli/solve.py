@@ -30,6 +30,7 @@ _END_USES = {
     "storage": ("Storage", "GWh"),
     "infrastructure": ("Infrastructure", ""),
 }
+_TITLES = {"cvar_weight": "CVaR weight", "cvar_level": "CVaR level", "kl": "KL radius", "chi2": "Chi-squared radius"}
 _UNPROTECTED = (
     "This plan is unprotected against high demand: it serves only the scenarios that it saw, and may often be short\n"
     "of heat. --secure-supply protects it, and `energydro simulate` measures the shortage."
@@ -58,7 +59,9 @@ def _solve(args: Namespace, system: System, workers: Workers) -> tuple[Plan, dic
     if args.strategy == "dro":
         chosen, extra = radius.dro_arguments(args, system, workers)
         return energydro.solve_dro(system, **({"reference": args.distribution} | options | chosen)), extra
-    options |= {name: getattr(args, name) for name in ("latin_hypercube", "cvar_weight", "total_variation")}
+    options |= {
+        name: getattr(args, name) for name in ("latin_hypercube", "cvar_weight", "total_variation", "kl", "chi2")
+    }
     if args.cvar_level is not None:
         if not args.cvar_weight:
             raise InputError("--cvar-level has no effect without a --cvar-weight above 0.")
@@ -84,7 +87,7 @@ def _facts(plan: Plan, extra: dict[str, Any]) -> list[tuple[str, str]]:
     rows += [("Correlation", f"{a} and {b}: {value:g}") for (a, b), value in plan.system.correlation.items()]
     for name, value in plan.settings.items():
         if name not in ("gap", "scenario"):
-            rows.append((name.replace("_", " ").capitalize().replace("Cvar", "CVaR"), _setting(value)))
+            rows.append((_TITLES.get(name, name.replace("_", " ").capitalize()), _setting(value)))
     if "radius_rule" in extra:
         rows.append(("Radius chosen by", extra["radius_rule"]))
     if ball := plan.ambiguity:

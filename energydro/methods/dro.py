@@ -11,6 +11,7 @@ import pandas as pd
 
 from energydro.cache import cached
 from energydro.errors import InputError, is_number
+from energydro.methods.box import Box, all_prices
 from energydro.methods.plan import Ambiguity, Plan
 from energydro.methods.planning import decompose, plan_from_solution, time_left
 from energydro.methods.stochastic import stress_scenario
@@ -33,6 +34,7 @@ from energydro.system.parameters import FREE
 from energydro.system.sampling import check_count, check_undrawn, recorded, sample
 
 Radius = float | Literal["min"] | None
+SUPPORTS = ("grid", "box")
 PAPER_RADIUS = 0.084
 MOST_PARAMETERS = 13  # for an exact solve, which visits every point at least once
 MOST_POINTS = 3**MOST_PARAMETERS
@@ -45,7 +47,7 @@ class DroProblem:
     """One system on one support. Plans for several references and radii share what they learn of it.
 
     Benders takes a small grid whole. On a larger one the points are generated as needed, and ``rounds`` then
-    tells how the last solve went.
+    tells how the last solve went. The box is the continuous ranges of the grid's parameters.
     """
 
     def __init__(
@@ -58,13 +60,20 @@ class DroProblem:
         search: bool = False,
         constraints: Constraints | None = None,
         correlation: Correlation | None = None,
+        support: str = "grid",
     ) -> None:
+        if not isinstance(support, str) or support not in SUPPORTS:
+            raise InputError(f"The support must be 'grid' or 'box', not {support!r}.")
+        if support == "box" and search:
+            raise InputError("The box is solved exactly, and has no grid to search: leave out `search`.")
+        if support == "box" and parameters is None:
+            parameters = all_prices(system)
         self.correlation = correlation
         self.secure_supply, self.search, self.constraints = bool(secure_supply), bool(search), constraints
         if metric is None:
             metric = "range" if search else "raw"
         self.grid = grid = Grid(system, "all" if search and parameters is None else parameters, metric)
-        if grid.size > MOST_POINTS and not search:
+        if grid.size > MOST_POINTS and not search and support == "grid":
             count = f"{grid.size:,}" if grid.size < 10**15 else f"about 10^{len(str(grid.size)) - 1}"
             raise InputError(
                 f"{len(grid.names)} parameters make {count} support points, and the limit for an exact solve is "
@@ -73,6 +82,7 @@ class DroProblem:
             )
         self.pool = Pool(workers)
         self.rounds: pd.DataFrame | None = None
+        self.box = Box(grid, self.model) if support == "box" else None
 
     @cached_property
     def model(self) -> Matrices:
@@ -99,7 +109,7 @@ class DroProblem:
         """Return the reference samples, as factors on the chosen parameters."""
         count = len(reference) if isinstance(reference, pd.DataFrame) else samples
         check_count(count, "The number of reference samples", MOST_REFERENCE_SAMPLES)
-        if count > MOST_GENERATING_SAMPLES and not self._takes_whole_grid(count):
+        if count > MOST_GENERATING_SAMPLES and not self.box and not self._takes_whole_grid(count):
             raise InputError(
                 f"With {len(self.grid.names)} parameters the limit is {MOST_GENERATING_SAMPLES:,} reference "
                 f"samples, and there are {count:,}. Use fewer samples or fewer parameters."
@@ -121,8 +131,17 @@ class DroProblem:
         return replace(plan, settings=plan.settings | origin)
 
     def least_radius(self, observed: Floats) -> float:
-        """Return the least radius at which a ball around these reference samples reaches the grid."""
+        """Return the least radius at which a ball around these reference samples reaches the support."""
+        if self.box:
+            return self.box.least_radius(observed)
         return self.grid.lattice.least_radius(self.grid.coordinates(observed))
+
+    def widest_margin(self, observed: Floats) -> float:
+        """Return by how much the radius that reaches the unfavourable corner exceeds the least."""
+        if self.box:
+            return self.box.widest_margin(observed)
+        travel = self.grid.lattice.travel(self.grid.coordinates(observed), self.grid.hardest())
+        return float(travel.mean()) - self.least_radius(observed)
 
     def solve(
         self,
@@ -141,30 +160,16 @@ class DroProblem:
         """Return the plan for the ball around the samples that `observe` gave, or around some of them."""
         grid, settings, least = self.grid, settings or Settings(), self.least_radius(observed)
         called = start_clock(settings.kernel)
-        radius, samples = self.checked_radius(radius, least), grid.coordinates(observed)
-        model, began, counts = self.model, time.monotonic(), {}
-        if self._takes_whole_grid(len(samples)):
-            points, self.rounds = self.points, None
-            distance = distances(samples, grid.coordinates(points))
-            ball = Wasserstein(distance, radius)
-            solution = decompose(model, self.benders, ball, time_left(settings, called))
+        radius, model, began = self.checked_radius(radius, least), self.model, time.monotonic()
+        if self.box:
+            left = time_left(settings, called)
+            solution, table = self.box.solve(observed, radius - least, self._required(), self.pool, left)
         else:
-            generation = Generation(
-                model.problem, grid.lattice, self._features_at, self._solve_on, self.pool, exact=not self.search
-            )
-            generated = generation.run(samples, radius, grid.hardest(), time_left(settings, called))
-            solution, points, self.rounds = generated.solution, grid.factors(generated.steps), generated.rounds
-            distance = distances(samples, grid.coordinates(points))
-            counts = {"rounds": len(self.rounds), "full_passes": int(self.rounds["full_pass"].sum())}
-        table = pd.DataFrame(points, columns=grid.names).assign(
-            nearest_probability=np.bincount(distance.argmin(axis=1), minlength=len(points)) / len(samples),
-            probability=solution.weighting.probabilities(len(points)),
-            cost=solution.costs,
-        )
+            solution, table = self._solve_on_grid(grid.coordinates(observed), radius, time_left(settings, called))
         carrying = table[table["nearest_probability"] + table["probability"] > 0].reset_index(drop=True)
         arguments: dict[str, Any] = {
             "reference": "table",
-            "samples": len(samples),
+            "samples": len(observed),
             "radius": radius,
             "parameters": grid.names,
             "metric": grid.metric,
@@ -172,9 +177,32 @@ class DroProblem:
             "search": self.search,
             "gap": settings.gap,
         }
-        ambiguity = Ambiguity(radius, least, grid.size, carrying)
+        arguments |= {"support": "box"} if self.box else {}
+        ambiguity = Ambiguity(radius, least, len(carrying) if self.box else grid.size, carrying)
         plan = plan_from_solution(model, solution, "dro", arguments, time.monotonic() - began, ambiguity)
+        if self.rounds is None:
+            return plan
+        counts = {"rounds": len(self.rounds), "full_passes": int(self.rounds["full_pass"].sum())}
         return replace(plan, size=plan.size | counts)
+
+    def _solve_on_grid(self, samples: Floats, radius: float, settings: Settings) -> tuple[Solution, pd.DataFrame]:
+        grid, model = self.grid, self.model
+        if self._takes_whole_grid(len(samples)):
+            points, self.rounds = self.points, None
+            distance = distances(samples, grid.coordinates(points))
+            solution = decompose(model, self.benders, Wasserstein(distance, radius), settings)
+        else:
+            generation = Generation(
+                model.problem, grid.lattice, self._features_at, self._solve_on, self.pool, exact=not self.search
+            )
+            generated = generation.run(samples, radius, grid.hardest(), settings)
+            solution, points, self.rounds = generated.solution, grid.factors(generated.steps), generated.rounds
+            distance = distances(samples, grid.coordinates(points))
+        return solution, pd.DataFrame(points, columns=grid.names).assign(
+            nearest_probability=np.bincount(distance.argmin(axis=1), minlength=len(points)) / len(samples),
+            probability=solution.weighting.probabilities(len(points)),
+            cost=solution.costs,
+        )
 
     def first_stage(self, plan: Plan) -> Floats:
         return first_stage_of(self.model, plan.capacity, plan.split, plan.solar_backup)
@@ -202,8 +230,10 @@ class DroProblem:
         return self.features(self.grid.factors(steps))
 
     def _benders(self, problem: TwoStageProblem, scenarios: Floats, remember: bool = False) -> Benders:
-        required = stress_scenario(self.model) if self.secure_supply else None
-        return Benders(problem, scenarios, self.pool, required, remember=remember)
+        return Benders(problem, scenarios, self.pool, self._required(), remember=remember)
+
+    def _required(self) -> Floats | None:
+        return stress_scenario(self.model) if self.secure_supply else None
 
     def _solve_on(
         self, problem: TwoStageProblem, scenarios: Floats, ball: Wasserstein, settings: Settings, start: Floats | None
@@ -236,6 +266,7 @@ def solve_dro(
     reference: str | pd.DataFrame = "uniform",
     radius: Radius = None,
     *,
+    support: str = "grid",
     parameters: Sequence[str] | None = None,
     metric: str | None = None,
     search: bool = False,
@@ -252,9 +283,8 @@ def solve_dro(
 ) -> Plan:
     """Return the plan with the least expected cost under the worst-case distribution near a reference.
 
-    The distributions live on a grid: each chosen parameter at its least, nominal and greatest value, and
-    all others nominal. "Near" is within ``radius`` in the Wasserstein distance of the L1 norm.
-    Up to 13 parameters (1,594,323 points) are solved exactly; more need ``search``.
+    "Near" is within ``radius`` in the Wasserstein distance of the L1 norm. The chosen parameters vary, and all
+    others are nominal.
 
     Parameters
     ----------
@@ -263,15 +293,23 @@ def solve_dro(
     reference
         "uniform", "lognormal" or "triangular"; or a table of observations, as factors on the nominal
         values with a column for each parameter. Prices and demands may also be in the system's own units.
-        A price may be zero or less: like any value below its range, it is nearest to the grid's low end.
+        A price may be zero or less: like any value below its range, it is nearest to the low end.
     radius
-        A number, or "min" for the least at which the ball reaches the grid. The default is the paper's
+        A number, or "min" for the least at which the ball reaches the support. The default is the paper's
         0.084 for its five parameters in the raw metric, and "min" wherever that does not apply.
         `choose_radius` picks one by a rule.
+    support
+        "grid" is the paper's: each parameter at its least, nominal and greatest value. Up to 13 parameters
+        (1,594,323 points) are solved exactly; more need ``search``.
+
+        "box" is every value within the ranges, also solved exactly. Its least radius is 0, where it is the stochastic
+        plan for the reference samples, unless these lie outside the ranges. It takes any number of prices, and a
+        few demands and capacity factors: each of those triples the scenarios, of which there may be 100,000.
+        It refuses efficiencies, and the demands for space heating and hot water.
     parameters
         Names of second-stage parameters, or "all". By default the columns of the table, or all with
-        ``search``, or else the paper's five: the prices of gas, electricity and coal, and the
-        efficiencies of CCGT and U-S coal. Where a system lacks some, others stand in, prices first.
+        ``search``, or all prices on the box, or else the paper's five: the prices of gas, electricity and coal,
+        and the efficiencies of CCGT and U-S coal. Where a system lacks some, others stand in, prices first.
     metric
         "raw" adds up the model's own numbers, as the paper does, so prices (in MCHF/GWh) are cheap to
         move beside efficiencies. "range" measures each parameter in shares of its range. The default is
@@ -280,8 +318,8 @@ def solve_dro(
         Look for the worst points by local search, and never visit the whole grid. The objective is then a
         lower bound on the plan's worst-case cost, and the gap holds only for the points found.
     samples, seed
-        How many reference samples to draw, and which. At most 100,000, or 2,500 with ``search`` or more
-        than 6,561 points.
+        How many reference samples to draw, and which. At most 100,000, or 2,500 with ``search`` or a grid of
+        more than 6,561 points.
     correlation
         Rank correlations in the drawn reference; see `sample`. The ball around it holds other dependence too.
     secure_supply, constraints, accelerated, kernel, gap, time_limit, workers
@@ -297,9 +335,10 @@ def solve_dro(
     Raises
     ------
     InputError
-        If the radius is below the least feasible one, which the message states, or the grid is too large.
+        If the radius is below the least feasible one, which the message states, if the grid is too large, or if
+        the box cannot treat a parameter exactly.
     InfeasibleError
-        If no plan serves every point of the grid. The message names the demand, limit or added constraint.
+        If no plan serves every point of the support. The message names the demand, limit or added constraint.
 
     Examples
     --------
@@ -310,10 +349,15 @@ def solve_dro(
     >>> large = energydro.solve_dro(radius=1, parameters=["price.NG"], samples=100)
     >>> small.ambiguity.radius == small.ambiguity.least_radius and large.objective > small.objective
     True
+
+    The box needs no least radius:
+
+    >>> energydro.solve_dro(radius=0.005, support="box", samples=10, gap=1e-2).ambiguity.least_radius
+    0.0
     """
     settings = Settings(gap, time_limit, accelerated=accelerated, kernel=kernel)
     system, parameters = given_or_swiss(system), chosen_parameters(reference, parameters)
     if isinstance(reference, pd.DataFrame):
         check_undrawn(correlation)
-    problem = DroProblem(system, parameters, metric, secure_supply, workers, search, constraints, correlation)
+    problem = DroProblem(system, parameters, metric, secure_supply, workers, search, constraints, correlation, support)
     return problem.solve(reference, radius, samples, seed, settings)

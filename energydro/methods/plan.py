@@ -23,7 +23,7 @@ class Ambiguity:
     radius, least_radius
         The radius of the ball, and the least at which it holds a distribution on the support.
     support_size
-        The number of support points.
+        The number of points of the grid. On the box, the number of ``points``.
     points
         A row for each support point that carries mass. The columns are the factor on each parameter, the
         ``nearest_probability`` (each reference sample at its nearest point), the worst-case

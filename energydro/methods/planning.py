@@ -101,7 +101,8 @@ def decompose(
     try:
         return benders.solve(risk, settings, start)
     except InfeasibleError:
-        raise explain(model, benders.hardest(), benders.scenarios, deadline) from None
+        own = slice(model.problem.recourse.cost.effect.shape[1])  # a reformulation may have added features
+        raise explain(model, benders.hardest()[:, own], benders.scenarios[:, own], deadline) from None
 
 
 def plan_from_solution(

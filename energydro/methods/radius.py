@@ -1,4 +1,4 @@
-"""Two rules for the radius of a DRO plan: minimax regret, and cross-validation."""
+"""Rules for the radius of a DRO plan: minimax regret, cross-validation, and the share of disappointments."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from energydro.cache import cached
-from energydro.errors import InputError
+from energydro.errors import InputError, is_number
 from energydro.methods.dro import DroProblem, chosen_parameters
 from energydro.methods.plan import Plan
 from energydro.methods.stochastic import MOST_SCENARIOS
@@ -22,13 +22,16 @@ from energydro.solver.settings import GAP, Settings
 from energydro.system import System
 from energydro.system.correlation import Correlation
 from energydro.system.distributions import DISTRIBUTIONS, check_distribution
+from energydro.system.faults import remark
 from energydro.system.parameters import remark_on_negative
 from energydro.system.sampling import check_count, check_undrawn, stream
 
-RULES = ("regret", "cross-validation")
+RULES = ("regret", "cross-validation", "disappointment")
 # Shares of the way from the least radius to the one that reaches the worst corner. Plans change most at first.
 LADDER = (0, 1 / 256, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 4, 1)
+BOX_LADDER = (0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 MOST_RADII = 100
+ROUNDED = 1e-8  # numbers this close are equal
 
 Radii = Sequence[float | Literal["min"]] | None
 Plausible = Sequence[str] | Mapping[str, str | pd.DataFrame]
@@ -41,15 +44,15 @@ class RadiusChoice:
     Attributes
     ----------
     rule, radius, least_radius
-        "regret" or "cross-validation", its choice, and the least feasible radius.
+        The rule's name, its choice, and the least feasible radius.
     plan
         The DRO plan at that radius, around the whole reference.
     scores
-        By candidate radius, what the rule minimises, in MCHF a year: the largest regret, or the mean cost
-        of the held-out observations.
+        By candidate radius, what the rule goes by: the largest regret or the mean cost of the held-out
+        observations, in MCHF a year, or the share of disappointments.
     table
-        What the scores are made of, by candidate radius: the regret under each plausible distribution, or
-        the mean cost in each fold.
+        What the scores are made of, by candidate radius: the regret under each plausible distribution,
+        the mean cost in each fold, or in each resample the held-out cost less the plan's objective.
 
     Examples
     --------
@@ -73,6 +76,8 @@ class RadiusChoice:
 
     def _repr_html_(self) -> str:
         table = self.table.assign(score=self.scores).rename(index="{:.4g}".format)
+        if self.rule == "disappointment":
+            table = table["score"].map("{:.0%}".format).to_frame("Disappointments")
         return f"<p><strong>{escape(repr(self))}</strong></p>{table.to_html(float_format='{:,.0f}'.format, border=0)}"
 
 
@@ -92,15 +97,26 @@ def held_out_costs(
     return pd.Series(np.average(costs, axis=0, weights=[len(part) for part in parts]), radii), table
 
 
+def bootstrap(rows: int, resamples: int, seed: int) -> list[tuple[Integers, Integers]]:
+    """Return for each resample the rows drawn with replacement, and the rest, of which there is at least one."""
+    random = stream(seed, "validation")
+    drawn: list[tuple[Integers, Integers]] = []
+    while len(drawn) < resamples:
+        seen = np.sort(random.integers(rows, size=rows))
+        if len(rest := np.flatnonzero(np.bincount(seen, minlength=rows) == 0)):
+            drawn.append((seen, rest))
+    return drawn
+
+
 class Candidates:
-    """Radii around one reference, and the two ways to judge them."""
+    """Radii around one reference, and the ways to judge them."""
 
     def __init__(self, problem: DroProblem, observed: Floats, radii: Radii, settings: Settings) -> None:
         self.problem, self.observed, self.settings = problem, observed, settings
-        self.least, grid = problem.least_radius(observed), problem.grid
+        self.least = problem.least_radius(observed)
         if radii is None:
-            span = float(grid.lattice.travel(grid.coordinates(observed), grid.hardest()).mean()) - self.least
-            radii = [self.least + share * span for share in LADDER]
+            span = problem.widest_margin(observed)
+            radii = [self.least + share * span for share in (BOX_LADDER if problem.box else LADDER)]
         if np.ndim(radii) != 1:
             raise InputError(f"The candidate radii must be a list of numbers, not {radii!r}.")
         check_count(len(radii), "The number of candidate radii", MOST_RADII)
@@ -137,18 +153,40 @@ class Candidates:
         table = means - np.minimum(known, means.min())
         return self._choice("regret", table.max(axis=1), table, known.abs().max())
 
-    def cross_validate(self, folds: int, seed: int) -> RadiusChoice:
-        """Judge each radius by the cost of observations that its plan has not seen.
+    def trial(self, seen: Integers, held_out: Integers, radius: float) -> tuple[float, float]:
+        """Return the objective of the plan for some observations, and its mean cost in others.
 
-        Each fold has a least radius of its own. What carries over to it is the margin, the radius less the least.
+        They have a least radius of their own. What carries over to them is the margin, the radius less the least.
         """
+        own = self.problem.least_radius(self.observed[seen]) + max(radius - self.least, 0)
+        plan = self.problem.solve_around(self.observed[seen], own, self.settings)
+        return plan.objective, self.problem.costs(plan, self.observed[held_out]).mean()
+
+    def disappointments(self, allowed: float, resamples: int, seed: int) -> RadiusChoice:
+        """Take the least radius whose plans seldom cost more on unseen observations than their objective promised."""
+        remark_on_negative(self.problem.grid.names, self.observed)
+        table = pd.DataFrame(0.0, self.radii, [f"resample {number + 1}" for number in range(resamples)])
+        with progress("Radius", table.size, "plan") as bar:
+            for name, rows in zip(table, bootstrap(len(self.observed), resamples, seed), strict=True):
+                for radius in self.radii:
+                    promise, cost = self.trial(*rows, radius)
+                    table.loc[radius, name] = 0 if np.isclose(cost, promise, ROUNDED) else cost - promise
+                    bar.update()
+        scores = (table > 0).mean(axis=1).rename("score")
+        radius = float(min(scores.index[scores <= allowed + ROUNDED], default=self.radii[-1]))
+        if scores[radius] > allowed + ROUNDED:
+            remark(
+                f"No candidate keeps the disappointments to {allowed:.3g}: the largest, {radius:.4g}, is taken, and "
+                f"has a share of {scores[radius]:.3g}. Try larger radii, or wider ranges if observations lie outside."
+            )
+        return RadiusChoice("disappointment", radius, self.least, self.plan(radius), scores, table)
+
+    def cross_validate(self, folds: int, seed: int) -> RadiusChoice:
+        """Judge each radius by the cost of observations that its plan has not seen."""
 
         def cost(seen: Integers, held_out: Integers, radius: float) -> float:
-            fold = self.observed[seen]
-            own = self.problem.least_radius(fold) + max(radius - self.least, 0)
-            plan = self.problem.solve_around(fold, own, self.settings)
             bar.update()
-            return self.problem.costs(plan, self.observed[held_out]).mean()
+            return self.trial(seen, held_out, radius)[1]
 
         remark_on_negative(self.problem.grid.names, self.observed)
         with progress("Radius", folds * len(self.radii), "plan") as bar:
@@ -193,6 +231,9 @@ def choose_radius(
     plausible: Plausible = DISTRIBUTIONS,
     draws: int = 300,
     folds: int = 5,
+    disappointment: float = 0.1,
+    resamples: int = 20,
+    support: str = "grid",
     parameters: Sequence[str] | None = None,
     metric: str | None = None,
     search: bool = False,
@@ -207,8 +248,8 @@ def choose_radius(
 ) -> RadiusChoice:
     """Choose the radius of a DRO plan by a rule, and return it with its plan and the evidence.
 
-    Both rules compare mean costs of both stages, with only the chosen parameters moving and with unmet demand
-    at the penalty of a simulation. Of radii that tie within the gap, the smallest wins. An observed price below
+    All rules compare mean costs of both stages, with only the chosen parameters moving and with unmet demand
+    at the penalty of a simulation. Of radii that tie, the smallest wins. An observed price below
     zero is costed at zero, with a warning.
 
     Parameters
@@ -218,24 +259,29 @@ def choose_radius(
     rule
         "regret" takes the radius whose plan loses least, under the plausible distribution that suits it worst,
         against a plan made for that distribution. "cross-validation" takes the radius whose plans do best on
-        observations that they have not seen. By default, the second for a table and otherwise the first.
+        observations that they have not seen. "disappointment" takes the least radius whose plans seldom cost more
+        on such observations than their objective. By default, the second for a table and otherwise the first.
     radii
         The candidates, each a number or "min". By default eight, from the least feasible radius to the one
-        that reaches the worst corner of the grid.
+        that reaches the worst corner of the support.
     plausible, draws
         For regret: names of distributions, or a dict from your own names to distributions or to tables of
         scenarios; and how many scenarios to draw from each distribution.
     folds
         For cross-validation: into how many parts the rows are dealt at random. At most one for each row.
+    disappointment, resamples
+        For disappointment: the share of bootstrap resamples in which a plan may cost more than it promised, and how
+        many to draw. Each is as large as the reference, and the rows that it misses test its plan. That is one
+        solve for each resample and radius. If no candidate is good enough, the largest is taken, with a warning.
     correlation
         Rank correlations in all that is drawn, the reference and the plausible distributions; see `sample`.
-    parameters, metric, search, samples, seed, secure_supply, constraints, gap, time_limit, workers
+    support, parameters, metric, search, samples, seed, secure_supply, constraints, gap, time_limit, workers
         As in `solve_dro`. The time limit holds for each solve.
 
     Returns
     -------
     RadiusChoice
-        The radius, its plan, and each candidate's score in MCHF a year.
+        The radius, its plan, and each candidate's score.
 
     Raises
     ------
@@ -256,19 +302,27 @@ def choose_radius(
     is_table = isinstance(reference, pd.DataFrame)
     rule = rule if rule is not None else "cross-validation" if is_table else "regret"
     if rule not in RULES:
-        raise InputError(f"The rule must be 'regret' or 'cross-validation', not {rule!r}.")
+        raise InputError(f"The rule must be 'regret', 'cross-validation' or 'disappointment', not {rule!r}.")
     if rule == "cross-validation" and not is_table:
         raise InputError("Cross-validation needs a table of observations as the reference. Without one, use regret.")
     parameters, settings = chosen_parameters(reference, parameters), Settings(gap, time_limit)
-    if rule == "cross-validation":
+    if is_table and rule != "regret":
         check_undrawn(correlation)
     system = given_or_swiss(system)
-    problem = DroProblem(system, parameters, metric, secure_supply, workers, search, constraints, correlation)
+    problem = DroProblem(system, parameters, metric, secure_supply, workers, search, constraints, correlation, support)
     candidates = Candidates(problem, problem.observe(reference, samples, seed), radii, settings)
     if rule == "cross-validation":
         check_count(folds, "The number of folds", 1000, least=2)
         if len(reference) < folds:
             raise InputError(f"Cross-validation in {folds} folds needs {folds} observations, not {len(reference)}.")
         return candidates.cross_validate(folds, seed)
-    choice = candidates.regret(plausible_samples(problem, plausible, draws, seed))
+    if rule == "disappointment":
+        check_count(resamples, "The number of resamples", 1000)
+        if not is_number(disappointment) or not 0 <= disappointment < 1:
+            raise InputError(f"The share of disappointments must be at least 0 and below 1, not {disappointment!r}.")
+        if len(candidates.observed) < 2:
+            raise InputError("The disappointment rule needs at least 2 observations: one to plan on, one to test.")
+        choice = candidates.disappointments(disappointment, resamples, seed)
+    else:
+        choice = candidates.regret(plausible_samples(problem, plausible, draws, seed))
     return replace(choice, plan=problem.drawn_from(choice.plan, reference, seed))

@@ -1,5 +1,6 @@
 """The problem that a plan was made for, from its settings."""
 
+import numpy as np
 import pandas as pd
 
 from energydro.errors import InputError
@@ -60,8 +61,12 @@ def _stochastic(
         factors = sample(system, settings["samples"], settings["distribution"], **how).to_numpy()
     else:
         factors = complete(system, table)
-    weight, level = settings.get("cvar_weight", 0.0), settings.get("cvar_level", 0.95)
-    risk = attitude_to_risk(len(factors), weight, level, settings.get("total_variation", 0.0))
+    if settings.get("worst_case"):
+        raise InputError("This plan was made for an ambiguity set of your own, which it does not keep.")
+    reference = np.array(settings.get("probabilities", np.full(len(factors), 1 / len(factors))), float)
+    if len(reference) != len(factors):
+        raise InputError(f"This plan was made on {len(reference):,} scenarios, and the table has {len(factors):,}.")
+    risk = attitude_to_risk(reference, settings)
     required = stress_scenario(model) if settings["secure_supply"] else None
     return model, (Benders(model.problem, model.features(factors), Pool(workers), required), risk)
 
@@ -70,10 +75,14 @@ def _dro(
     plan: Plan, table: pd.DataFrame | None, constraints: Constraints | None, workers: Workers
 ) -> tuple[Matrices, Problem]:
     settings = plan.settings
-    if settings.get("search") or 3 ** len(settings["parameters"]) > LARGEST_WHOLE_GRID:
+    if (
+        settings.get("search")
+        or settings.get("support") == "box"
+        or 3 ** len(settings["parameters"]) > LARGEST_WHOLE_GRID
+    ):
         raise InputError(
-            "Each alternative to a DRO plan is evaluated at every support point, so the plan must be made without "
-            f"`search`, on at most {LARGEST_WHOLE_GRID:,} points (8 parameters)."
+            "Each alternative to a DRO plan is evaluated at every support point, so the plan must be made on the "
+            f"grid without `search`, on at most {LARGEST_WHOLE_GRID:,} points (8 parameters)."
         )
     how = {
         name: settings[name] for name in ("parameters", "metric", "secure_supply", "correlation") if name in settings

@@ -1,6 +1,7 @@
 """Two-stage stochastic programming by sample average approximation, and how good its plans are."""
 
 import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from energydro.model.inputs import given_or_swiss
 from energydro.model.matrices import Matrices, cannot_run
 from energydro.model.milp import Constraints
 from energydro.parallel import Pool, Workers
-from energydro.solver.ambiguity import AmbiguitySet, Expectation, MeanCVaR, TotalVariation
+from energydro.problem.own_ambiguity import OwnAmbiguity
+from energydro.problem.scenarios import Probabilities, Scenarios
+from energydro.solver.ambiguity import DIVERGENCES, AmbiguitySet, Expectation, MeanCVaR, TotalVariation
 from energydro.solver.benders import Benders
 from energydro.solver.program import Floats
 from energydro.solver.saa_gap import GapEstimate, estimate_gap
@@ -34,13 +37,16 @@ def stress_scenario(model: Matrices) -> Floats:
     return model.features(worst(model.system, SUPPLY_CRITICAL))
 
 
-def attitude_to_risk(count: int, cvar_weight: float, cvar_level: float, total_variation: float) -> AmbiguitySet:
-    """Return the ambiguity set around ``count`` equally likely scenarios."""
-    equal = np.full(count, 1 / count)
-    tail, ball = MeanCVaR(equal, cvar_level, cvar_weight), TotalVariation(equal, total_variation)
-    if cvar_weight and total_variation:
-        raise InputError("Choose one attitude to risk: a CVaR weight or a total-variation radius.")
-    return tail if cvar_weight else ball if total_variation else Expectation(equal)
+def attitude_to_risk(reference: Floats, settings: Mapping[str, Any]) -> AmbiguitySet:
+    """Return the ambiguity set that the settings of a stochastic plan describe, around these probabilities."""
+    sets: dict[str, AmbiguitySet] = {
+        "cvar_weight": MeanCVaR(reference, settings.get("cvar_level", 0.95), settings.get("cvar_weight", 0.0)),
+        "total_variation": TotalVariation(reference, settings.get("total_variation", 0.0)),
+    }
+    sets |= {name: ball(reference, settings.get(name, 0.0)) for name, ball in DIVERGENCES.items()}
+    if len(chosen := [name for name in (*sets, "worst_case") if settings.get(name)]) > 1:
+        raise InputError(f"Choose one attitude to risk, not {' and '.join(chosen)}.")
+    return next((sets[name] for name in sets if name in chosen), Expectation(reference))
 
 
 @cached
@@ -52,9 +58,13 @@ def solve_stochastic(
     seed: int = 0,
     latin_hypercube: bool = False,
     correlation: Correlation | None = None,
+    probabilities: Probabilities = None,
     cvar_weight: float = 0.0,
     cvar_level: float = 0.95,
     total_variation: float = 0.0,
+    kl: float = 0.0,
+    chi2: float = 0.0,
+    worst_case: Callable[[pd.Series], Probabilities] | None = None,
     secure_supply: bool = False,
     constraints: Constraints | None = None,
     accelerated: bool = True,
@@ -76,10 +86,18 @@ def solve_stochastic(
         that of `sample`, in which parameters left out are nominal.
     samples, seed, latin_hypercube, correlation
         How to draw the scenarios; see `sample`. At most 100,000.
+    probabilities
+        For a table, one for each row, such as `reduce_scenarios` gives. By default the scenarios are equally likely.
     cvar_weight, cvar_level
         Put this weight on the mean of the costs above the ``cvar_level`` quantile, and the rest on the mean.
     total_variation
         Or guard against this share of the probability moving to any of the other scenarios.
+    kl, chi2
+        Or against all probabilities ``w`` within this radius of the given ``p``: the Kullback-Leibler divergence
+        ``sum(w * log(w / p))``, or the chi-squared divergence ``sum((w - p)**2 / p)``.
+    worst_case
+        Or against an ambiguity set of your own, as in `TwoStageModel.solve_dro`: a function from a Series of the
+        scenarios' costs to the probabilities in the set under which their mean is largest.
     secure_supply
         Also serve demand when demands, efficiencies and capacity factors are all at their worst.
     accelerated
@@ -99,7 +117,7 @@ def solve_stochastic(
     Raises
     ------
     InfeasibleError, InputError
-        As in `solve_deterministic`; the second also for both a CVaR weight and a total-variation radius.
+        As in `solve_deterministic`; the second also for two attitudes to risk at once.
 
     Examples
     --------
@@ -114,20 +132,30 @@ def solve_stochastic(
     if isinstance(distribution, pd.DataFrame):
         check_count(len(distribution), "The number of scenarios", MOST_SCENARIOS)
         check_undrawn(correlation)
-        factors, arguments = complete(system, distribution), {"distribution": "table"}
+        factors, labels, arguments = complete(system, distribution), distribution.index, {"distribution": "table"}
+    elif probabilities is not None:
+        raise InputError("Probabilities belong to a table of scenarios. Drawn scenarios are equally likely.")
     else:
         check_count(samples, "The number of samples", MOST_SCENARIOS)
         factors = sample(
             system, samples, distribution, seed=seed, latin_hypercube=latin_hypercube, correlation=correlation
         ).to_numpy()
         arguments = {"distribution": distribution, "seed": int(seed), "latin_hypercube": bool(latin_hypercube)}
-        arguments |= recorded(system, correlation)
-    risk = attitude_to_risk(len(factors), cvar_weight, cvar_level, total_variation)
+        labels, arguments = pd.RangeIndex(samples, name="scenario"), arguments | recorded(system, correlation)
+    table = Scenarios((), factors, labels)
+    reference = table.probabilities(probabilities)
+    attitudes = {"cvar_weight": cvar_weight, "total_variation": total_variation, "kl": kl, "chi2": chi2}
+    risk = attitude_to_risk(reference, attitudes | {"cvar_level": cvar_level, "worst_case": worst_case is not None})
     arguments |= {"samples": len(factors), "secure_supply": bool(secure_supply), "gap": gap}
+    arguments |= {name: float(value) for name, value in attitudes.items() if value}
     if cvar_weight:
-        arguments |= {"cvar_weight": float(cvar_weight), "cvar_level": float(cvar_level)}
-    if total_variation:
-        arguments |= {"total_variation": float(total_variation)}
+        arguments["cvar_level"] = float(cvar_level)
+    if probabilities is not None:
+        arguments["probabilities"] = reference.tolist()
+    if worst_case is not None:
+        if probabilities is not None:
+            raise InputError("`worst_case` chooses the probabilities itself, so leave out `probabilities`.")
+        risk, arguments["worst_case"] = OwnAmbiguity(worst_case, table, gap / 10), True
 
     model, began = constrained(system, constraints), time.monotonic()
     benders = Benders(model.problem, model.features(factors), pool, stress_scenario(model) if secure_supply else None)

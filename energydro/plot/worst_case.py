@@ -13,7 +13,7 @@ from energydro.errors import InputError
 from energydro.methods.plan import Plan
 from energydro.methods.simulation import simulate
 from energydro.model.milp import Constraints
-from energydro.plot import bars, panels, style
+from energydro.plot import bars, panels, style, worst_on_box
 
 LEVELS = {"Lower": style.SKY, "Nominal": "#f0dfa8", "Upper": style.RED}
 UNUSED = "No effect on this plan"
@@ -149,6 +149,8 @@ def worst_case_distribution(
     A parameter is greyed out if the plan's cost is the same at both its bounds, at every point of the
     distribution: the efficiency of a plant that is not built, say. Its probabilities then mean nothing.
 
+    If a plan has the box as its support, each parameter's mean and spread are drawn instead, beside the reference's.
+
     Parameters
     ----------
     plans : Plan or dict
@@ -193,4 +195,6 @@ def worst_case_distribution(
             )
     if not names or (joint and len(names) != 2):
         raise InputError(f"Name {'two' if joint else 'one or more'} `parameters`, not {len(names)}.")
+    if any(plan.settings.get("support") == "box" for plan in plans.values()):
+        return panels.drawn((worst_on_box.clouds if joint else worst_on_box.spreads)(plans, ax, names))
     return panels.drawn(_joint_bubbles(plans, ax, names) if joint else _marginal_bars(plans, ax, names, constraints))

@@ -18,7 +18,7 @@ from energydro.problem.plans import first_stage_vector, foresight, labelled
 from energydro.problem.results import Decision, Evaluation, Values
 from energydro.problem.scenarios import Probabilities, Scale, Scenarios, Table, read_scenarios
 from energydro.problem.stages import Stages
-from energydro.solver.ambiguity import AmbiguitySet, Expectation, MeanCVaR, TotalVariation
+from energydro.solver.ambiguity import DIVERGENCES, AmbiguitySet, Expectation, MeanCVaR, TotalVariation
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
 from energydro.solver.benders import Benders
 from energydro.solver.program import Floats
@@ -243,6 +243,48 @@ class TwoStageModel:
         table = read_scenarios(scenarios)
         risk = TotalVariation(table.probabilities(probabilities), radius)
         return replace(self._solve(f"Total-variation plan (radius {radius:g})", table, risk, options), radius=radius)
+
+    def solve_divergence(
+        self,
+        scenarios: Table,
+        probabilities: Probabilities = None,
+        *,
+        kind: str = "kl",
+        radius: float,
+        **options: Unpack[Options],
+    ) -> Decision:
+        """Optimise the worst-case expectation over the probabilities ``w`` within a divergence of the given ``p``.
+
+        Parameters
+        ----------
+        scenarios, probabilities
+            The reference distribution, as for `solve_stochastic`. A scenario of probability 0 keeps it.
+        kind : "kl" or "chi2"
+            The Kullback-Leibler divergence ``sum(w * log(w / p))``, or the chi-squared ``sum((w - p)**2 / p)``.
+        radius : float
+            The largest divergence, from 0 (the stochastic plan) up.
+        **options
+            See `TwoStageModel`.
+
+        Returns
+        -------
+        Decision
+            Its ``probabilities`` are the worst-case distribution.
+
+        Examples
+        --------
+        >>> from energydro.course import island
+        >>> scenarios = {"gas_price": 80, "demand": [6, 10, 14]}
+        >>> plan = island.model().solve_divergence(scenarios, [0.25, 0.5, 0.25], kind="chi2", radius=0.02)
+        >>> plan.probabilities.round(2).tolist(), round(plan.objective)
+        ([0.2, 0.5, 0.3], 1052)
+        """
+        if not isinstance(kind, str) or kind not in DIVERGENCES:
+            raise InputError(f"The kind of divergence must be 'kl' or 'chi2', not {kind!r}.")
+        table = read_scenarios(scenarios)
+        risk = DIVERGENCES[kind](table.probabilities(probabilities), radius)
+        name = "Kullback-Leibler" if kind == "kl" else "Chi-squared"
+        return replace(self._solve(f"{name} plan (radius {radius:g})", table, risk, options), radius=radius)
 
     def solve_wasserstein(
         self,

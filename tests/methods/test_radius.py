@@ -74,7 +74,7 @@ def test_a_tie_within_the_gap_goes_to_the_smaller_radius():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"rule": "by eye"}, "'regret' or 'cross-validation'"),
+        ({"rule": "by eye"}, "'regret', 'cross-validation' or 'disappointment'"),
         ({"rule": "cross-validation"}, "needs a table"),
         ({"reference": prices(1, 1.2)}, "5 folds needs 5 observations, not 2"),
         ({"reference": prices(1, 1.2), "folds": 1}, "number of folds"),

@@ -105,3 +105,31 @@ def test_the_solver_gets_what_sampling_leaves_of_the_time_limit(monkeypatch, mod
     monkeypatch.setattr(module, "decompose", watched)
     solve = dro.solve_dro if module is dro else stochastic.solve_stochastic
     assert solve(island(), samples=3, time_limit=1000, workers=1).converged and limits == [left]
+
+
+def test_probabilities_count_as_repeated_rows_do():
+    table = sample(ISLAND, 3)
+    weighted = solve_stochastic(ISLAND, table, probabilities=pd.Series([0.25, 0.25, 0.5], [2, 1, 0]), gap=1e-7)
+    assert weighted.objective == pytest.approx(solve_stochastic(ISLAND, table.iloc[[0, 0, 1, 2]], gap=1e-7).objective)
+    with pytest.raises(InputError, match="belong to a table"):
+        solve_stochastic(ISLAND, samples=2, probabilities=[0.5, 0.5])
+
+
+def test_a_chi_squared_plan_costs_its_mean_and_a_multiple_of_its_spread():
+    table, radius = sample(ISLAND, 6), 0.04
+
+    def criterion(plan):
+        costs = np.array([solve(table[k : k + 1], capacity=plan.capacity) for k in range(6)])
+        return costs.mean() + np.sqrt(radius) * costs.std()
+
+    plan = solve_stochastic(ISLAND, table, chi2=radius, gap=1e-7)
+    assert plan.objective == pytest.approx(criterion(plan)) and plan.settings["chi2"] == radius
+    assert plan.objective <= criterion(solve_stochastic(ISLAND, table, gap=1e-7)) + 1e-4
+
+
+def test_a_set_of_ones_own_and_a_large_divergence_both_give_the_worst_scenario():
+    own = solve_stochastic(ISLAND, samples=5, worst_case=lambda costs: np.eye(5)[costs.argmax()], gap=1e-7)
+    assert own.objective == pytest.approx(solve_stochastic(ISLAND, samples=5, total_variation=1, gap=1e-7).objective)
+    assert own.objective == pytest.approx(solve_stochastic(ISLAND, samples=5, kl=np.log(5), gap=1e-7).objective)
+    with pytest.raises(InputError, match="not kl and worst_case"):
+        solve_stochastic(ISLAND, samples=5, kl=0.1, worst_case=lambda costs: costs)

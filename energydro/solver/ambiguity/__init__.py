@@ -2,7 +2,18 @@
 
 from energydro.solver.ambiguity.base import AmbiguitySet, Expectation, Weighting
 from energydro.solver.ambiguity.cvar import MeanCVaR
+from energydro.solver.ambiguity.divergence import DIVERGENCES, ChiSquared, KullbackLeibler
 from energydro.solver.ambiguity.total_variation import TotalVariation
 from energydro.solver.ambiguity.wasserstein import Wasserstein
 
-__all__ = ["AmbiguitySet", "Expectation", "MeanCVaR", "TotalVariation", "Wasserstein", "Weighting"]
+__all__ = [
+    "DIVERGENCES",
+    "AmbiguitySet",
+    "ChiSquared",
+    "Expectation",
+    "KullbackLeibler",
+    "MeanCVaR",
+    "TotalVariation",
+    "Wasserstein",
+    "Weighting",
+]
