@@ -8,10 +8,13 @@ CONSTRAINTS ?= constraints.txt
 INSTALL = install --quiet --disable-pip-version-check
 CORE = tests/solver tests/problem tests/system tests/io tests/test_release.py tests/test_docstrings.py
 
-.PHONY: book test lab lint test-book test-lowest benchmark
+.PHONY: book pdf test lab lint test-book test-lowest benchmark
 
 book: $(VENV)/has-book
 	$(BIN)/energydro book --profile $(PROFILE)
+
+pdf: book $(VENV)/has-pdf
+	$(BIN)/python -m energydro.publish pdf _build/energydro.pdf
 
 test: $(VENV)/has-book $(VENV)/has-dask $(VENV)/has-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
@@ -19,8 +22,7 @@ test: $(VENV)/has-book $(VENV)/has-dask $(VENV)/has-dev
 # The setting makes a double click open a chapter as a notebook. It holds for this environment alone.
 lab: $(VENV)/has-book $(VENV)/has-lab
 	mkdir -p $(VENV)/share/jupyter/lab/settings/overrides.d
-	echo '{"@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"markdown": "Jupytext Notebook", "myst": "Jupytext Notebook"}}}' \
-		> $(VENV)/share/jupyter/lab/settings/overrides.d/chapters.json
+	cp .binder/chapters.json $(VENV)/share/jupyter/lab/settings/overrides.d
 	ENERGYDRO_PROFILE=$(PROFILE) PATH="$(abspath $(BIN)):$$PATH" jupyter lab book
 
 lint: $(VENV)/has-book $(VENV)/has-dask $(VENV)/has-dev

@@ -6,6 +6,11 @@ only_build_toc_files: true
 exclude_patterns: [".*", "**/.*", "*venv*", benchmarks, data, docs, energydro, notebooks, tests]
 bibtex_bibfiles: [book/references.bib]
 
+# The address of your public copy, such as https://github.com/OWNER/NAME. It switches on Colab and Binder.
+repository:
+  url: ""
+  branch: main
+
 execute:
   timeout: -1
   stderr_output: remove  # a warning of some library is no part of the book
@@ -18,6 +23,7 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx_exercise
+    - sphinx_proof
     - energydro.course.extension
   config:
     language: en

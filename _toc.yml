@@ -23,9 +23,21 @@ parts:
       - file: book/swiss/differences
       - file: book/swiss/near-optimal
       - file: book/swiss/conclusions
+  - caption: A course on DRO
+    numbered: 2
+    chapters:
+      - file: book/theory/robust-counterparts
+      - file: book/theory/chance-constraints
+      - file: book/theory/moment-sets
+      - file: book/theory/divergence-balls
+      - file: book/theory/continuous-wasserstein
+      - file: book/theory/guarantees
+      - file: book/theory/scenario-reduction
+      - file: book/theory/comparison
   - caption: In practice
     numbered: 2
     chapters:
+      - file: book/practice/replan
       - file: book/practice/speed
       - file: book/practice/own-system
       - file: book/practice/own-model
@@ -35,7 +47,7 @@ parts:
       - file: book/beyond/secure-supply
       - file: book/beyond/radius
       - file: book/beyond/more-parameters
-      - file: book/beyond/risk
+      - file: book/beyond/information
       - file: book/beyond/climate
       - file: book/beyond/back-test
   - caption: Appendices
@@ -46,6 +58,8 @@ parts:
   - caption: Reference
     chapters:
       - file: book/reference/lecturers
+      - file: book/reference/assignments
+      - file: book/reference/exam
       - file: book/reference/notation
       - file: book/reference/glossary
       - file: book/reference/api

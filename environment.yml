@@ -40,4 +40,6 @@ dependencies:
   - pip:
       - sphinx-exercise==1.2.1
       - sphinx-mathjax-offline==0.0.2
+      - sphinx-proof==0.4.1
+      - sphinx-revealjs==3.2.1
       - --editable .

@@ -39,10 +39,21 @@ def main() -> int:
     notebooks = tools.add_parser("notebooks", help="copy a built book's notebooks to a folder, keeping edited ones")
     notebooks.add_argument("folder", type=Path)
     notebooks.add_argument("--out", type=Path, default=Path("_build"), help="where the book was built")
+    pdf = tools.add_parser("pdf", help="print a built book as one PDF")
+    pdf.add_argument("file", type=Path)
+    pdf.add_argument("--pages", nargs="+", default=[], help="only these, by their files or stems")
+    pdf.add_argument("--out", type=Path, default=Path("_build"), help="where the book was built")
     arguments = parser.parse_args()
     try:
         if arguments.tool == "preview":
             print(build(arguments.profile, arguments.out, [_stem(page) for page in arguments.pages]))
+        elif arguments.tool == "pdf":
+            from energydro.course.pdf import write_pdf
+
+            if arguments.file.suffix.lower() != ".pdf":
+                raise InputError(f"Cannot write {arguments.file}: expected a name that ends in .pdf.")
+            count = write_pdf(arguments.out / "html", arguments.file, [_stem(page) for page in arguments.pages])
+            print(f"Wrote {count} pages to {arguments.file}")
         else:
             copy_notebooks(arguments.out, arguments.folder)
     except (InputError, OSError) as error:

@@ -39,12 +39,12 @@ def test_the_conda_environment_agrees_with_pyproject():
 
 def test_each_dependency_is_pinned_within_its_range():
     pins = {canonicalize_name(name): at for name, at in re.findall(r"(?m)^([\w.-]+)==(\S+)", read("constraints.txt"))}
-    for wanted in required("book", "lab", "dask", "dev"):
+    for wanted in required("book", "lab", "dask", "dev", "pdf"):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier
 
 
 def test_the_package_imports_only_what_it_declares():
-    declared = {canonicalize_name(wanted.name) for wanted in required("book", "dask")}
+    declared = {canonicalize_name(wanted.name) for wanted in required("book", "dask", "pdf")}
     # These come with Matplotlib, Numba and the book.
     declared |= {"cycler", "docutils", "ipython", "llvmlite", "pygments", "sphinx"}
     providers, undeclared = metadata.packages_distributions(), set()
@@ -91,7 +91,8 @@ def test_the_wheel_ships_the_data_and_the_chapters(tmp_path):
 
 def test_the_contents_list_exactly_the_pages_that_exist():
     listed = re.findall(r"(?:file|root): (\S+)", read("_toc.yml"))
-    assert sorted(listed) == sorted(p.relative_to(ROOT).with_suffix("").as_posix() for p in ROOT.glob("book/**/*.md"))
+    pages = set(ROOT.glob("book/**/*.md")) - set(ROOT.glob("book/slides/*.md"))
+    assert sorted(listed) == sorted(page.relative_to(ROOT).with_suffix("").as_posix() for page in pages)
 
 
 def test_the_reference_page_covers_every_public_name():

@@ -1,4 +1,4 @@
-# In the repository's settings, set the source of Pages to "GitHub Actions".
+# In the repository's settings, let Pages deploy from the branch gh-pages. Colab reads the notebooks from it too.
 name: Publish the book
 
 on:
@@ -7,7 +7,7 @@ on:
   workflow_dispatch:
 
 permissions:
-  contents: read
+  contents: write
 
 concurrency:
   group: pages
@@ -23,20 +23,5 @@ jobs:
           python-version: "3.13"
           cache: pip
           cache-dependency-path: constraints.txt
-      - run: make book PROFILE=paper
-      - uses: actions/upload-pages-artifact@v3
-        with:
-          path: _build/html
-
-  deploy:
-    needs: build
-    runs-on: ubuntu-latest
-    permissions:
-      pages: write
-      id-token: write
-    environment:
-      name: github-pages
-      url: ${{ steps.deployment.outputs.page_url }}
-    steps:
-      - id: deployment
-        uses: actions/deploy-pages@v4
+      - run: make pdf PROFILE=paper && cp _build/energydro.pdf _build/html
+      - run: pipx run ghp-import --no-jekyll --no-history --push --force _build/html

@@ -57,8 +57,14 @@ def _fail(message: str) -> int:
 
 def _run(args: Namespace) -> tuple[Any, ...]:
     """Return a command's result as a JSON object, as text and, if it takes `--plot`, as the thing to draw."""
+    if args.command == "mark" and args.out is None:
+        if os.path.lexists(usual := f"marks-{args.number}.csv"):  # it may hold marks that were changed by hand
+            raise InputError(f"{usual} exists. Name it with --out to replace it, or name another file.")
+        args.out = usual
     if args.command != "book":
         check_files(args)  # before the solvers are even imported
+    if args.command in ("assign", "mark"):
+        return getattr(import_module("energydro.cli.assignments"), args.command)(args)
     command = import_module(f"energydro.cli.{args.command}")
     if args.command in ("book", "init"):
         return command.run(args)

@@ -85,6 +85,8 @@ def parser() -> ArgumentParser:
     _select(_command(commands, "select", "Rank the uncertain parameters by their effect on the plan."))
     _init(_command(commands, "init", "Write the Swiss tables, to edit into your own system."))
     _smps(_command(commands, "smps", "Solve a two-stage problem from SMPS files."))
+    _assign(_command(commands, "assign", "Write an assignment's notebook for each student, with their own numbers."))
+    _mark(_command(commands, "mark", "Mark a folder of assignments, without running them."))
     return top
 
 
@@ -201,6 +203,31 @@ def _init(command: ArgumentParser) -> None:
     command.add_argument("folder", type=_path, metavar="DIR", help="a folder for CSV tables, or a name ending in .xlsx")
     command.add_argument("--data", type=_path, metavar="PATH", help=f"write this system instead: {_SYSTEM}")
     _json(command)
+
+
+def _assignment(command: ArgumentParser) -> None:
+    command.add_argument("number", type=_whole, metavar="NUMBER", help="of the assignment, from 1 to 6")
+    about = "a CSV, text or Excel file with the students' identifiers, alone or in a column titled student"
+    command.add_argument("--roster", type=_path, metavar="FILE", help=about)
+    about = "any text that changes all the numbers; use the same to assign and to mark"
+    command.add_argument("--key", default="", metavar="TEXT", help=about)
+    _json(command)
+
+
+def _assign(command: ArgumentParser) -> None:
+    _assignment(command)
+    command.add_argument(
+        "--student", dest="students", nargs="+", action="extend", default=[], metavar="ID", help="identifiers"
+    )
+    about = "the folder for the notebooks (default the current one)"
+    command.add_argument("--out", dest="folder", type=_path, default=".", metavar="DIR", help=about)
+
+
+def _mark(command: ArgumentParser) -> None:
+    _assignment(command)
+    command.add_argument("folder", type=_path, metavar="FOLDER", help="the submitted notebooks, in any subfolders")
+    about = "save the marks as .csv or .xlsx (default marks-NUMBER.csv)"
+    command.add_argument("--out", type=_path, metavar="FILE", help=about)
 
 
 def _smps(command: ArgumentParser) -> None:

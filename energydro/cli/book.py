@@ -12,6 +12,8 @@ from typing import Any
 from energydro.errors import InputError
 from energydro.files import shipped
 
+NEEDED = ("jupyter_book", "markdownify", "ipykernel", "sphinx_exercise", "sphinx_proof", "sphinx_revealjs", "plotly")
+
 
 def run(args: Namespace) -> tuple[dict[str, Any], str]:
     """Return where the landing page is."""
@@ -24,7 +26,7 @@ def build(profile: str, out: Path, preview: Sequence[str] = ()) -> Path:
 
     With `preview`, only the pages with those stems are built, and Sphinx's warnings pass.
     """
-    if not all(map(find_spec, ("jupyter_book", "markdownify", "ipykernel", "sphinx_exercise", "plotly"))):
+    if not all(map(find_spec, NEEDED)):
         raise InputError('Building the book needs the `book` extra. In a copy of the source: pip install ".[book]"')
     from jupyter_book.sphinx import build_sphinx
 

@@ -15,7 +15,8 @@ from energydro.errors import InputError
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".json")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_INPUTS = ("data", "plan", "observations", "core", "time", "stoch")
+_INPUTS = ("data", "plan", "observations", "core", "time", "stoch", "roster")
+_SUFFIXES = {"simulate": TABLE_SUFFIXES, "select": TABLE_SUFFIXES, "mark": (".csv", ".xlsx")}
 
 
 def _strict(value: Any) -> Any:
@@ -59,7 +60,7 @@ def check_files(args: Namespace) -> None:
     """Refuse an `--out` or a `--plot` that cannot or must not be written, before any work is spent on it."""
     inputs = [Path(os.path.realpath(os.path.expanduser(p))) for name in _INPUTS if (p := getattr(args, name, None))]
     if getattr(args, "out", None) is not None:
-        args.out = _writable(args.out, inputs, TABLE_SUFFIXES if args.command in ("simulate", "select") else ())
+        args.out = _writable(args.out, inputs, _SUFFIXES.get(args.command, ()))
     if getattr(args, "plot", None) is not None:
         args.plot = _writable(args.plot, inputs, FIGURE_SUFFIXES)
         if args.out is not None and os.path.realpath(args.out) == os.path.realpath(args.plot):

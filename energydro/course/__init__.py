@@ -2,6 +2,7 @@
 
 from energydro.course.notebook import interactive, plotly, setup
 from energydro.course.page import listing, number, table
+from energydro.course.small_models import solved
 from energydro.course.source_code import source
 from energydro.course.tables import (
     capacity_table,
@@ -26,6 +27,7 @@ __all__ = [
     "share",
     "shortage_table",
     "size_table",
+    "solved",
     "source",
     "table",
 ]

@@ -1,28 +1,12 @@
 """Headless Chromium for the built book. As a script: `python tests/book/browser.py PAGE.html FOLDER` takes pictures."""
 
-import os
-import shutil
 import sys
-from contextlib import contextmanager
 from pathlib import Path
+
+from energydro.course.pdf import chromium
 
 WIDE = {"width": 1400, "height": 900}
 PHONE = {"width": 375, "height": 740}
-
-
-def find_chromium():
-    names = ("chromium", "chromium-browser", "google-chrome", "chrome")
-    return os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
-
-
-@contextmanager
-def chromium():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=find_chromium(), args=["--disable-quic", "--disable-gpu"])
-        yield browser
-        browser.close()
 
 
 def settle(page):

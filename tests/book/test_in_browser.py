@@ -5,9 +5,11 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 import pytest
-from book.browser import PHONE, WIDE, chromium, settle
+from book.browser import PHONE, WIDE, settle
 from book.built import HTML, page_file
 from book.sources import PAGES
+
+from energydro.course.pdf import chromium
 
 # Text that MathJax should have replaced, and the marks that it leaves on a formula that it cannot read.
 RAW_TEX = r"""() => {

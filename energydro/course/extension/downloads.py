@@ -19,6 +19,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from sphinx.application import Sphinx
 
+from energydro.course.extension.launch import repository
 from energydro.course.profile import current
 
 NOTE = (
@@ -55,9 +56,11 @@ class Markdown(MarkdownConverter):
         elif "solution" in classes:
             title, _, text = text.partition("\n")
             text = f"{MARK}solution{MARK}#### {title.replace('**', '')}{MARK}end{MARK}{text}{MARK}back{MARK}"
+        elif "admonition" in classes and not el.select_one(".admonition-title"):  # a proof
+            text += " ∎"
         elif "admonition" in classes:
             title, _, text = text.partition("\n")
-            text = "\n".join(f"> {line}" for line in f"**{title}**\n{text}".splitlines())
+            text = "\n".join(f"> {line}" for line in f"**{title.replace('**', '')}**\n{text}".splitlines())
         return f"\n\n{text}\n\n"
 
     def convert_dt(self, el: Tag, text: str, parent_tags: set[str]) -> str:
@@ -144,6 +147,8 @@ def _write(app: Sphinx, page: str, template: str, context: dict[str, Any], doctr
     note = NOTE.format(title=app.config.html_title, profile=current().name)
     text = _text(context["body"], (app.srcdir / page).parent)
     cells = list(_cells(re.sub(r"(?m)^# .*", lambda title: f"{title[0]}\n\n{note}", text, count=1), executed))
+    if public := repository(app):
+        cells.insert(1, new_code_cell(public.install_cell()))
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
     metadata = {key: executed.metadata[key] for key in ("kernelspec", "language_info")}

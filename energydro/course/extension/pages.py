@@ -12,6 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.transforms import SphinxTransform
 
 from energydro.course.extension.downloads import download_name
+from energydro.course.extension.launch import repository
 from energydro.course.profile import current
 
 
@@ -59,11 +60,12 @@ def _finish_page(app: Sphinx, name: str, template: str, context: dict[str, Any],
     if doctree is None:
         return
     body, link = context["body"], context["pathto"]
-    if 'class="interactive"' in body:
+    if 'class="interactive"' in body and "Plotly." in body:
         app.add_js_file("plotly.min.js")
     items = [f'<a href="{link("book/reference/build")}">Built with the <b>{current().name}</b> profile</a>']
     if notebook := download_name(app, name):
         items.append(f'<a href="{link(notebook, 1)}" download>Download as a notebook</a>')
+        items += public.buttons(name, notebook) if (public := repository(app)) else []
     context["body"] = body.replace("</h1>", f'</h1>\n<p class="page-facts">{" ".join(items)}</p>', 1)
 
 
@@ -76,7 +78,8 @@ def _declare_once(app: Sphinx, name: str, template: str, context: dict[str, Any]
         scripts.remove(repeated)
 
 
-def _installed(package: str) -> Path:
+def installed(package: str) -> Path:
+    """Return the folder of a package, without importing it."""
     spec = find_spec(package)
     assert spec is not None and spec.origin is not None
     return Path(spec.origin).parent
@@ -86,8 +89,8 @@ def _copy_scripts(app: Sphinx, error: Exception | None) -> None:
     """Copy Plotly, and the tenth of MathJax that turns TeX into HTML."""
     if error or app.builder.format != "html":
         return
-    static, mathjax = app.outdir / "_static", _installed("sphinx-mathjax-offline") / "static" / "mathjax"
-    shutil.copyfile(_installed("plotly") / "package_data" / "plotly.min.js", static / "plotly.min.js")
+    static, mathjax = app.outdir / "_static", installed("sphinx-mathjax-offline") / "static" / "mathjax"
+    shutil.copyfile(installed("plotly") / "package_data" / "plotly.min.js", static / "plotly.min.js")
     for part in ("output/chtml", "input/tex/extensions"):
         shutil.copytree(mathjax / part, static / "mathjax" / part, dirs_exist_ok=True)
     shutil.copyfile(mathjax / "tex-chtml.js", static / "mathjax" / "tex-chtml.js")

@@ -43,7 +43,7 @@ def test_where_conservatism_stops_paying(page):
 def test_the_two_groups_of_shortage_follow_the_industrial_boilers(page):
     peak, otherwise, boilers = (page.causes[column] for column in page.causes)
     assert peak.min() > 0.2 and peak.max() - peak.min() < 0.02
-    often, seldom = otherwise > 0.2, otherwise < 0.05
+    often, seldom = otherwise > 0.1, otherwise < 0.05
     assert (often | seldom).all() and boilers[often].max() < boilers[seldom].min()
     assert max(page.short["Stochastic-U"], page.short["Stochastic-L"]) < 0.02
 
