@@ -189,7 +189,7 @@ def test_every_option_reaches_the_solver(run, calls):
     assert options == {
         **{"samples": 7, "seed": 5, "latin_hypercube": True, "cvar_weight": 0.5, "cvar_level": 0.8},
         **{"total_variation": 0, "secure_supply": True, "accelerated": False, "gap": 0.01, "time_limit": 9},
-        "workers": 2,
+        **{"kl": 0, "chi2": 0, "workers": 2},
     }
 
 

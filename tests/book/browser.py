@@ -7,6 +7,22 @@ from energydro.course.pdf import chromium
 
 WIDE = {"width": 1400, "height": 900}
 PHONE = {"width": 375, "height": 740}
+# Text that MathJax should have replaced, and the marks that it leaves on a formula that it cannot read.
+RAW_TEX = r"""() => {
+    const article = document.querySelector('article.bd-article, .slides'), faults = [];
+    const walker = document.createTreeWalker(article, NodeFilter.SHOW_TEXT);
+    while (walker.nextNode()) {
+        const {data, parentElement} = walker.currentNode;
+        if (parentElement.closest('pre, code, script, style, mjx-container')) continue;
+        if (/\\[a-zA-Z]{2,}|\\[(\[]|\$[^$\s][^$]*\$|\$\$/.test(data)) faults.push(data);
+    }
+    for (const formula of article.querySelectorAll('.math')) {
+        const unreadable = formula.querySelector('mjx-merror, mtext[mathcolor="red"]');
+        if (unreadable || !formula.querySelector('mjx-container')) faults.push(formula.textContent);
+    }
+    return faults;
+}"""
+BROKEN_IMAGES = "[...document.images].filter(image => !image.naturalWidth).map(image => image.src)"
 
 
 def settle(page):

@@ -8,6 +8,7 @@ import jupytext
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = re.findall(r"(?:file|root): book/(\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
+DECKS = [f"slides/{path.stem}" for path in sorted(ROOT.glob("book/slides/*.md"))]
 
 
 def source(name):

@@ -1,31 +1,9 @@
 """Every page in headless Chromium, opened from disk as a reader without a network would."""
 
-from pathlib import Path
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
-
 import pytest
-from book.browser import PHONE, WIDE, settle
-from book.built import HTML, page_file
+from book.browser import BROKEN_IMAGES, PHONE, RAW_TEX, settle
 from book.sources import PAGES
 
-from energydro.course.pdf import chromium
-
-# Text that MathJax should have replaced, and the marks that it leaves on a formula that it cannot read.
-RAW_TEX = r"""() => {
-    const article = document.querySelector('article.bd-article'), faults = [];
-    const walker = document.createTreeWalker(article, NodeFilter.SHOW_TEXT);
-    while (walker.nextNode()) {
-        const {data, parentElement} = walker.currentNode;
-        if (parentElement.closest('pre, code, script, style, mjx-container')) continue;
-        if (/\\[a-zA-Z]{2,}|\\[(\[]|\$[^$\s][^$]*\$|\$\$/.test(data)) faults.push(data);
-    }
-    for (const formula of article.querySelectorAll('.math')) {
-        const unreadable = formula.querySelector('mjx-merror, mtext[mathcolor="red"]');
-        if (unreadable || !formula.querySelector('mjx-container')) faults.push(formula.textContent);
-    }
-    return faults;
-}"""
 # What sticks out of the screen, unless it is in a box that the reader can scroll sideways.
 STICKING_OUT = """() => {
     const article = document.querySelector('article.bd-article');
@@ -36,41 +14,6 @@ STICKING_OUT = """() => {
         .filter(element => !scrolls(element.parentElement) && !element.closest('svg *, mjx-assistive-mml'))
         .map(element => element.outerHTML.slice(0, 150)).slice(0, 5);
 }"""
-BROKEN_IMAGES = "[...document.images].filter(image => !image.naturalWidth).map(image => image.src)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as opened:
-        yield opened
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a page. Anything that fails to load, calls on the network or throws an error fails the test."""
-    context, faults = browser.new_context(offline=True), []
-
-    def note_request(request):
-        if not request.url.startswith((HTML.as_uri(), "data:", "blob:")):
-            faults.append(f"A request left the book: {request.url}")
-
-    def note_failure(request):
-        # From disk, Chromium refuses the theme's hint to preload a font, and then loads it for the style sheet.
-        if request.resource_type != "font" or not Path(url2pathname(urlsplit(request.url).path)).is_file():
-            faults.append(f"It did not load: {request.url}")
-
-    def visit(name, size=WIDE, query=""):
-        page = context.new_page()
-        page.set_viewport_size(size)
-        page.on("pageerror", lambda error: faults.append(f"A script failed: {error}"))
-        page.goto(page_file(name).resolve().as_uri() + query)
-        return page
-
-    context.on("request", note_request)
-    context.on("requestfailed", note_failure)
-    yield visit
-    context.close()
-    assert faults == []
 
 
 @pytest.mark.parametrize("name", PAGES)

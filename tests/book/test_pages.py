@@ -6,7 +6,7 @@ from urllib.parse import unquote, urlsplit
 
 import pytest
 from book.built import HTML, article, page_file, parsed
-from book.sources import PAGES, ROOT
+from book.sources import DECKS, PAGES, ROOT
 
 import energydro
 
@@ -18,7 +18,7 @@ LITTER = re.compile(
 UNRENDERED = re.compile(r"\{\{ .+? \}\}|\{(?:ref|numref|eq|doc|term|cite:?\w*|code-cell)\}|\*\*(?!options)\w|\bnan\b|`")
 
 
-@every_page
+@pytest.mark.parametrize("name", PAGES + DECKS)
 def test_links_lead_somewhere(name):
     file, broken = page_file(name), []
     for tag in parsed(file).select("[href], [src]"):

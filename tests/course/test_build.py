@@ -12,6 +12,7 @@ from pathlib import Path
 import jupytext
 import nbformat
 import pytest
+from IPython.core.inputtransformer2 import TransformerManager
 
 from energydro import files
 from energydro.cache import provenance
@@ -238,3 +239,15 @@ def test_a_run_is_reused_only_if_nothing_but_prose_has_changed(monkeypatch, tmp_
     elif change == "profile":
         monkeypatch.setenv("ENERGYDRO_PROFILE", "paper")
     assert (entry(FIRST.replace(*edits.get(change, ("", "")))) == before) == (change == "prose")
+
+
+def test_naming_the_repository_adds_buttons_and_an_install_cell(book):
+    assert "Open in" not in page(book)
+    edit(book / "_config.yml", 'url: ""', "url: https://github.com/uni/dro")
+    output, status = build(book)
+    assert status == 0 and ran(book) == [], output
+    assert "/github/uni/dro/blob/gh-pages/notebooks/first.ipynb" in page(book) and "/v2/gh/uni/dro/main" in page(book)
+    notebook = nbformat.read(book / "_build" / "html" / "notebooks" / "first.ipynb", as_version=4)
+    install = next(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    assert "git+https://github.com/uni/dro@main" in install
+    exec(TransformerManager().transform_cell(install), {})  # installed already, so it must not reach for IPython

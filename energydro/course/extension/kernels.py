@@ -13,6 +13,7 @@ from myst_nb.core.execute import inline
 from myst_nb.core.render import MditRenderMixin
 from myst_nb.sphinx_ import SphinxNbRenderer
 from sphinx.application import Sphinx
+from sphinx_proof.domain import ProofDomain
 
 from energydro.cache import store
 from energydro.parallel import local_cores
@@ -78,5 +79,6 @@ def setup(app: Sphinx) -> None:
     """Set up the kernels and the processes that run them."""
     inline.ModifiedNotebookClient = Client  # type: ignore[misc]
     SphinxNbRenderer.render_nb_cell_markdown = _render_text  # type: ignore[assignment]
+    ProofDomain.merge_domaindata = lambda *_: None  # it lacks this, and has no data: an event merges the theorems
     app.connect("builder-inited", _prepare)
     app.connect("env-before-read-docs", _deal)
