@@ -1,6 +1,6 @@
 // Plan the energy system in the page. Workers do the solving, so that the page never freezes.
 (function () {
-  const root = document.getElementById("replan"), part = name => root.querySelector("." + name);
+  const root = document.getElementById("replan-app"), part = name => root.querySelector("." + name);
   const data = JSON.parse(document.getElementById("replan-data").textContent);
   const status = text => { part("status").textContent = text; };
   const whole = value => Math.round(value).toLocaleString("en");
@@ -94,7 +94,7 @@
 
   function bars(name, rows, least) {
     const most = Math.max(least, ...rows.map(row => row.value));
-    part(name).replaceChildren();
+    part(name).replaceChildren(rows.length ? "" : "None");
     for (const {label, value, colour, text} of rows) {
       element(part(name), "span", {textContent: label});
       const width = 100 * Math.max(value, 0) / most + "%";
@@ -110,7 +110,7 @@
     bars("capacity", data.groups.map(({label, colour, weights, existing}) => {
       const value = Math.max(weights.reduce((sum, [column, weight]) => sum + weight * best.x[column], -existing), 0);
       return {label, colour, value, text: value.toFixed(2)};
-    }), 6);
+    }).filter(row => row.value >= 0.005), 6);
     bars("plans", data.plans.map(({label, colour}, k) => fixed[k] == null
       ? {label, colour, value: 0, text: "cannot run"}
       : {label, colour, value: fixed[k] - best.objective,

@@ -1,12 +1,14 @@
-// Start a deck, and shrink any slide that is too full for the screen.
+// Start a deck, and size each slide to fill the screen.
 (function () {
-  const HEIGHT = 720, LEAST = 0.4;
+  const HEIGHT = 720, MOST = 1.25, LEAST = 0.4;
 
   function fit(slide) {
     const box = slide.querySelector(".fit");
     const tooWide = () => [box, ...box.querySelectorAll(".result-table, div.math")].some(
       part => part.scrollWidth > part.clientWidth + 1);
-    let zoom = 1;
+    const picture = box.querySelector("figure img");
+    box.classList.toggle("tall", picture?.naturalHeight > 0.6 * picture?.naturalWidth);
+    let zoom = picture ? 1 : MOST;
     do {
       box.style.zoom = zoom;
       zoom -= 0.04;
@@ -24,7 +26,7 @@
     startup: {pageReady: () => MathJax.startup.defaultPageReady().then(() => document.fonts.ready).then(fitShown)},
   };
   Reveal.initialize({
-    width: 1280, height: HEIGHT, margin: 0.04, center: false, hash: true, slideNumber: "c/t", transition: "none",
+    width: 1280, height: HEIGHT, margin: 0.04, center: false, hash: true, controls: false, slideNumber: "c/t", transition: "none",
     pdfMaxPagesPerSlide: 1, scrollActivationWidth: null, plugins: [RevealNotes],
     keyboard: {78: () => Reveal.configure({showNotes: !Reveal.getConfig().showNotes})},
   });

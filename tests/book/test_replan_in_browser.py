@@ -18,13 +18,13 @@ SETTINGS = [
 
 
 def answer(page, kind):
-    page.wait_for_selector(f'#replan[data-kind="{kind}"]', timeout=180_000)
-    return page.locator("#replan").evaluate("root => ({...root.dataset})")
+    page.wait_for_selector(f'#replan-app[data-kind="{kind}"]', timeout=120_000)
+    return page.locator("#replan-app").evaluate("root => ({...root.dataset})")
 
 
 def move(page, setting):
     for name, value in setting.items():
-        control = page.locator(f'#replan input[name="{name}"]')
+        control = page.locator(f'#replan-app input[name="{name}"]')
         control.set_checked(value) if name == "ban" else control.fill(str(value))
 
 
@@ -47,18 +47,18 @@ def test_the_page_agrees_with_python(visit, setting):
     relaxed = answer(page, "relaxed")
     assert 0.99 * best.objective < float(relaxed["objective"]) <= best.objective
     assert json.loads(relaxed["fixed"])[0] == pytest.approx(best.objective + fixed - own, rel=1e-5)
-    page.locator('#replan button[name="integer"]').click()
+    page.locator('#replan-app button[name="integer"]').click()
     assert float(answer(page, "integer")["objective"]) == pytest.approx(best.objective, rel=2e-4)
-    assert f"{round(float(answer(page, 'integer')['objective'])):,}" in page.locator("#replan .status").inner_text()
+    assert f"{round(float(answer(page, 'integer')['objective'])):,}" in page.locator("#replan-app .status").inner_text()
 
 
 def test_a_slider_interrupts_the_search(visit):
     page = visit("practice/replan")
     before = answer(page, "relaxed")
-    page.locator('#replan button[name="integer"]').click()
+    page.locator('#replan-app button[name="integer"]').click()
     move(page, {"NG": 100})
     assert float(answer(page, "relaxed")["objective"]) > float(before["objective"]) + 500
-    assert page.locator('#replan button[name="integer"]').inner_text() == "Plan in whole units"
+    assert page.locator('#replan-app button[name="integer"]').inner_text() == "Plan in whole units"
 
 
 def test_without_the_solver_the_page_says_what_is_missing(browser, tmp_path):
@@ -68,5 +68,5 @@ def test_without_the_solver_the_page_says_what_is_missing(browser, tmp_path):
     (tmp_path / "_static" / "highs.js").write_text('window.HIGHS = {"missing": "npm is not installed"};')
     page = browser.new_page()
     page.goto((tmp_path / shutil.copy(page_file("practice/replan"), tmp_path / "book" / "practice")).as_uri())
-    assert "because npm is not installed" in page.locator("#replan .status").inner_text()
-    assert page.locator("#replan .controls input").count() == 0
+    assert "because npm is not installed" in page.locator("#replan-app .status").inner_text()
+    assert page.locator("#replan-app .controls input").count() == 0

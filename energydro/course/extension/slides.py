@@ -2,6 +2,7 @@
 
 Each second-level heading starts a slide, and a block quote is a note for the speaker. A paragraph that is only a
 reference to a figure, table, equation, theorem or exercise is replaced by the thing itself, from the built chapter.
+A theorem brings its proof, on a slide of its own.
 sphinx-revealjs has a builder of its own, which cannot see other pages' outputs, so only its copy of reveal.js is used.
 """
 
@@ -20,7 +21,8 @@ from sphinx.config import Config
 from energydro.course.extension.pages import installed
 
 FOLDER = "book/slides"
-SHOWN = "figure, .captioned-table, div.math, div.proof, div.exercise"
+SHOWN = "figure, .captioned-table, div.math, div.theorem, div.exercise"
+PROOF = "div.proof:not(.theorem)"
 REVEAL = ("dist/reveal.css", "dist/reveal.js", "plugin/notes/notes.js", "LICENSE")
 DECK = """<!doctype html>
 <html lang="en">
@@ -58,6 +60,8 @@ def _parsed(file: Path) -> BeautifulSoup:
 def _borrowed(original: Tag, page: str) -> Tag:
     """Return a copy of a part of a page, with addresses that hold in the deck."""
     part = copy.copy(original)
+    for section in part("section"):  # reveal.js would take it for a slide
+        section.name = "div"
     for tag in part.select("[href], [src]"):
         name = "href" if tag.has_attr("href") else "src"
         if (address := str(tag[name])).startswith("#"):
@@ -67,10 +71,17 @@ def _borrowed(original: Tag, page: str) -> Tag:
     return part
 
 
-def _slide(parts: list[Tag], kind: str = "") -> str:
+def _slides(parts: list[Tag], kind: str = "") -> str:
+    """Return the slide for these parts of a page, and one for each proof among them."""
     notes = "".join(part.decode_contents() for part in parts if part.name == "blockquote")
-    shown = "".join(str(part) for part in parts if part.name != "blockquote")
-    return f'<section class="{kind}"><div class="fit">{shown}</div><aside class="notes">{notes}</aside></section>'
+    heading = next(part for part in parts if part.name in ("h1", "h2"))
+    proofs = [part for part in parts if part.css.match(PROOF)]
+    shown = [part for part in parts if part.name != "blockquote" and part is not heading and part not in proofs]
+    return "\n".join(
+        f'<section class="{kind}">{heading}<div class="fit">{"".join(map(str, body))}</div>'
+        f'<aside class="notes">{notes}</aside></section>'
+        for body in (shown, *([proof] for proof in proofs))
+    )
 
 
 def _write(app: Sphinx, error: Exception | None) -> None:
@@ -85,12 +96,14 @@ def _write(app: Sphinx, error: Exception | None) -> None:
             if link.parent and link.parent.get_text().strip() == link.get_text().strip() and page:
                 target = chapter((file.parent / page).resolve()).find(id=label)
                 if target and target.css.match(SHOWN):
-                    link.parent.replace_with(_borrowed(target, page))
+                    after = target.find_next_sibling()
+                    parts = [target, after] if after and after.css.match(PROOF) else [target]
+                    link.parent.replace_with(*(_borrowed(part, page) for part in parts))
         for extra in deck.select(".headerlink, .page-facts, .eqno"):
             extra.decompose()
         opening = [part for part in deck.find_all(True, recursive=False) if part.name != "section"]
-        slides = [_slide([*opening, *BeautifulSoup(KEYS, "html.parser").select("p")], "title")]
-        slides += [_slide(list(each.find_all(True, recursive=False))) for each in deck("section", recursive=False)]
+        slides = [_slides([*opening, *BeautifulSoup(KEYS, "html.parser").select("p")], "title")]
+        slides += [_slides(list(each.find_all(True, recursive=False))) for each in deck("section", recursive=False)]
         title = escape(deck.select("h1")[0].get_text())
         file.write_text(DECK.format(title=title, slides="\n".join(slides)), encoding="utf-8")
     (folder := app.outdir / "_static" / "reveal").mkdir(exist_ok=True)
