@@ -37,8 +37,8 @@ def two_stages(dice: Dice) -> Sheet:
             Question("What is the value of the stochastic solution?", 1, lambda: of_mean - best),
             Question("What is the expected value of perfect information?", 2, lambda: best - wind * mean),
             Question(
-                "Now take the Swiss model of `energydro`. What is the objective of the deterministic plan if the price of gas "
-                "(`price.NG`) is `gas_factor` times its forecast?",
+                "Now take the Swiss model of `energydro`. What is the objective of the deterministic plan if the "
+                "price of gas (`price.NG`) is `gas_factor` times its forecast?",
                 2,
                 lambda: energydro.solve_deterministic(scenario={"price.NG": factor}).objective,
                 5e-4,
@@ -108,8 +108,8 @@ def promises(dice: Dice) -> Sheet:
         "Wasserstein balls without a grid; Guarantees from data; Out-of-sample performance",
         "A price lies in a range that is `width` CHF/MWh wide, and you have `years` independent observations of it. "
         "Two plans were run in the same twelve scenarios, and cost `costs_a` and `costs_b` (MCHF a year). For the "
-        "Swiss questions, use `energydro`. `gas_factors` are four equally likely factors on the price of gas (`price.NG`), and all else "
-        "is nominal. Leave the solver's gap at its default.",
+        "Swiss questions, use `energydro`. `gas_factors` are four equally likely factors on the price of gas "
+        "(`price.NG`), and all else is nominal. Leave the solver's gap at its default.",
         {"width": width, "years": years, "beta": risk, "costs_a": first.tolist(), "costs_b": second.tolist()}
         | {"gas_factors": seen, "radius": radius},
         [
