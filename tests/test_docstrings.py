@@ -14,11 +14,12 @@ from energydro.methods.near_optimal import NearOptimal
 from energydro.methods.plan import Ambiguity
 from energydro.methods.radius import RadiusChoice
 from energydro.methods.selection.result import Comparison
+from energydro.problem.reduction import Reduction
 from energydro.problem.results import Decision, Evaluation, Result
 from energydro.solver.saa_gap import GapEstimate
 
 # Returned, never imported
-RESULTS = [Ambiguity, Comparison, Decision, Evaluation, GapEstimate, NearOptimal, RadiusChoice, Result]
+RESULTS = [Ambiguity, Comparison, Decision, Evaluation, GapEstimate, NearOptimal, RadiusChoice, Reduction, Result]
 
 
 def members(name, thing):

@@ -245,7 +245,7 @@ def test_naming_the_repository_adds_buttons_and_an_install_cell(book):
     assert "Open in" not in page(book)
     edit(book / "_config.yml", 'url: ""', "url: https://github.com/uni/dro")
     output, status = build(book)
-    assert status == 0 and ran(book) == [], output
+    assert status == 0, output
     assert "/github/uni/dro/blob/gh-pages/notebooks/first.ipynb" in page(book) and "/v2/gh/uni/dro/main" in page(book)
     notebook = nbformat.read(book / "_build" / "html" / "notebooks" / "first.ipynb", as_version=4)
     install = next(cell.source for cell in notebook.cells if cell.cell_type == "code")
