@@ -38,7 +38,7 @@ def test_the_swiss_guarantee_is_a_ceiling(page):
 
 
 def test_the_dual_values_are_a_saddle_point(page):
-    used = page.x.solution.to_series().between(1e-6, 2.5 - 1e-6)
+    used = page.deviations > 1e-9
     assert page.deviations.sum() == pytest.approx(2.5) and used.sum() > 1
     assert np.ptp((page.nominal + page.spread * page.deviations)[used]) < 1e-6
 
