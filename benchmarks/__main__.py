@@ -15,7 +15,7 @@ def main() -> None:
     from energydro.solver.subproblems import load_kernel
 
     works = (
-        *(simulation.simulation, saa.extensive, saa.peer, saa.passes, dro.twelve, dro.separation),
+        *(simulation.simulation, saa.extensive, saa.peer, saa.passes, dro.twelve, dro.separation, dro.box),
         *(scaling.workers, scaling.growth, scaling.start, large_support.large_support),
     )
     known = {work.__name__: work for work in works}

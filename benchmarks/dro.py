@@ -1,13 +1,15 @@
-"""What the twelve DRO plans gain from sharing their cuts, and the search for the worst distribution."""
+"""What the twelve DRO plans gain from sharing their cuts, the search for the worst distribution, and the box."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.rows import GAP, Row, against, agree, timed
+from benchmarks.rows import GAP, Row, against, agree, duration, timed
+from benchmarks.saa import solved
 from energydro import load_system, solve_dro
 from energydro.methods.dro import PAPER_RADIUS, DroProblem
 from energydro.model.matrices import _read_matrices, matrices
+from energydro.parallel import local_cores
 from energydro.solver import highs
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances, separation_program
 from energydro.solver.settings import Settings
@@ -43,3 +45,14 @@ def separation() -> Iterator[Row]:
     least, theirs = timed(lambda: highs.run(highs.load(program)))
     agree("The worst mean", worst.mean(costs), np.negative(least), 1e-7)
     yield against("Distribution separation, against HiGHS on LP (11)", ours, theirs, 50)
+
+
+def box() -> Iterator[Row]:
+    """The seven import prices, on all cores. The time includes finding the worst-case distribution."""
+    system, saa = load_system(), solved(1000, local_cores(), repeats=3)[1]
+    names = [name for name in system.uncertainty.index if name.startswith("price.") and name != "price.WOOD"]
+    for radius in (0.01, 0.03, 0.1):
+        plan, ours = timed(lambda r=radius: solve_dro(system, radius=r, support="box", parameters=names, gap=GAP))
+        agree("The bounds on the box", plan.lower_bound, plan.objective, GAP)
+        work = f"DRO on the box, 7 prices, 1,000 samples, radius {radius}, against SAA of that size"
+        yield Row(work, f"{duration(ours)} against {duration(saa)}", ours / saa, most=3)
