@@ -46,7 +46,7 @@ def test_each_dependency_is_pinned_within_its_range():
 def test_the_package_imports_only_what_it_declares():
     declared = {canonicalize_name(wanted.name) for wanted in required("book", "dask", "pdf")}
     # These come with Matplotlib, Numba and the book.
-    declared |= {"cycler", "docutils", "ipython", "llvmlite", "pygments", "sphinx"}
+    declared |= {"cycler", "docutils", "ipython", "llvmlite", "pygments", "pyyaml", "sphinx"}
     providers, undeclared = metadata.packages_distributions(), set()
     for path in (ROOT / "energydro").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_bytes(), path)):

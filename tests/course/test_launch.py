@@ -11,22 +11,26 @@ from energydro.course.extension import browser_solver
 from energydro.course.extension.launch import repository
 
 
-def named(url, branch="main"):
-    options = {"repository_url": url, "repository_branch": branch}
-    return repository(SimpleNamespace(config=SimpleNamespace(html_theme_options=options)))
+@pytest.fixture
+def named(tmp_path):
+    def read(url, branch="main"):
+        (tmp_path / "_config.yml").write_text(json.dumps({"repository": {"url": url, "branch": branch}}))
+        return repository(SimpleNamespace(srcdir=tmp_path))
+
+    return read
 
 
 @pytest.mark.parametrize(
     "url", ["https://github.com/uni/dro/", "https://github.com/uni/dro.git", "git@github.com:uni/dro.git"]
 )
-def test_an_address_as_people_copy_it(url):
+def test_an_address_as_people_copy_it(named, url):
     binder, colab = named(url, "2027/spring").buttons("book/a/b", "notebooks/a/b.ipynb")
     assert "/v2/gh/uni/dro/2027%2Fspring?urlpath=lab/tree/book/a/b.md" in binder
     assert "/github/uni/dro/blob/gh-pages/notebooks/a/b.ipynb" in colab
     assert named(url).install_cell().endswith('"energydro[book] @ git+https://github.com/uni/dro@main"')
 
 
-def test_no_address_no_github_and_a_mistyped_one():
+def test_no_address_no_github_and_a_mistyped_one(named):
     assert named("") is None
     (binder,) = named("https://git.example.org/uni/dro").buttons("book/a", "notebooks/a.ipynb")
     assert "/v2/git/https%3A%2F%2Fgit.example.org%2Funi%2Fdro/main?" in binder

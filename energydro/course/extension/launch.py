@@ -7,8 +7,10 @@ notebook, on the branch to which the built book is published.
 import re
 from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 from urllib.parse import quote
 
+import yaml
 from sphinx.application import Sphinx
 from sphinx.errors import ConfigError
 
@@ -43,11 +45,12 @@ class Repository:
 
 def repository(app: Sphinx) -> Repository | None:
     """Return the repository that the configuration names, if any."""
-    options = app.config.html_theme_options
-    if not (given := str(options.get("repository_url") or "").strip()):
+    file = Path(app.srcdir, "_config.yml")  # our theme options replace those that Jupyter Book derives from it
+    options = yaml.safe_load(file.read_bytes()).get("repository") or {}
+    if not (given := str(options.get("url") or "").strip()):
         return None
     url = re.sub(r"^git@([^:]+):", r"https://\1/", given).rstrip("/").removesuffix(".git")
-    branch = str(options.get("repository_branch") or "main")
+    branch = str(options.get("branch") or "main")
     if not re.fullmatch(r"https://[\w.:-]+(/[\w.~-]+){2,}", url) or not re.fullmatch(r"[\w./-]+", branch):
         raise ConfigError(
             f"In _config.yml, expected a repository like https://github.com/OWNER/NAME and a branch like main, "
