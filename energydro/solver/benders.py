@@ -108,7 +108,7 @@ class Benders:
             and self.remember
             and settings.accelerated
             and last.problem is problem
-            and last.subproblems.solver.kernel == uses_kernel(settings.kernel)
+            and last.kernel == uses_kernel(settings.kernel)
         ):
             self.last = last = Decomposition(problem, self.scenarios, self.count, self.pool, settings.kernel)
         return last

@@ -110,6 +110,13 @@ class Bounds:
         self.bar.update()
         return value
 
+    def forget(self, infeasible: set[bytes]) -> None:
+        """Take back the upper bounds of first stages that proved infeasible."""
+        if infeasible:
+            self.points = [point for point in self.points if point.x.tobytes() not in infeasible]
+            self.cuts.points = [point for point in self.cuts.points if point[0].tobytes() not in infeasible]
+            self.history = [(lower, np.inf, np.inf, seconds) for lower, _, _, seconds in self.history]
+
     def first_stage_cost(self, x: Floats) -> float:
         return float(self.first.cost @ x + self.first.offset)
 

@@ -6,7 +6,8 @@ et al. (2020). Accelerated, the same loop comes last, and usually finds nothing 
 it: a trust region on the linear relaxation, branch and cut on the coarse integer variables, and rounding of the rest.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +21,10 @@ from energydro.solver.big_m import BigM
 from energydro.solver.bounds import Bounds
 from energydro.solver.branch_and_cut import approach, optimise_rest, round_best
 from energydro.solver.cut_pool import CutPool
+from energydro.solver.large import LargeSubproblems
 from energydro.solver.master import Master
 from energydro.solver.program import Floats, TwoStageProblem
-from energydro.solver.settings import HISTORY, Settings, relative_gap, uncrossed
+from energydro.solver.settings import HISTORY, Settings, relative_gap, uncrossed, uses_kernel
 from energydro.solver.subproblems import Subproblems
 from energydro.solver.tolerances import BIG_M, LARGE_VALUE, ROUNDING
 from energydro.solver.trust_region import TrustRegion
@@ -64,7 +66,12 @@ class Decomposition:
 
     def __init__(self, problem: TwoStageProblem, scenarios: Floats, count: int, pool: Pool, kernel: bool) -> None:
         self.problem, self.count = problem, count
-        self.subproblems = Subproblems(problem.recourse, scenarios, pool, kernel)
+        self.kernel = uses_kernel(kernel)
+        self.subproblems: Subproblems | LargeSubproblems = (
+            LargeSubproblems(problem.recourse, scenarios, pool)
+            if problem.recourse.is_large or len(problem.recourse.watched)  # the kernel keeps no multipliers
+            else Subproblems(problem.recourse, scenarios, pool, kernel)
+        )
         self.cuts = CutPool(problem.recourse, count)
 
     def solve(
@@ -81,7 +88,8 @@ class Decomposition:
                 master.add_optimality_cuts(ambiguity.weigh(zeros), zeros + floor, flat, flat[0], True)
             if settings.accelerated and not careful:
                 begin(region, self._solve_subsample(ambiguity, settings) if start is None else start)
-                approach(region, settings.gap)
+                with self._lenient():
+                    approach(region, settings.gap)
             elif settings.accelerated and _switches(bounds).any():
                 begin_in_one_piece(region)
             _iterate(region, settings.gap)
@@ -92,11 +100,31 @@ class Decomposition:
                 region.propose(region.continuous, region.everywhere, settings.gap)  # for its lower bound
         return _solution(bounds, settings.gap)
 
+    @contextmanager
+    def _lenient(self) -> Iterator[None]:
+        """Let large second stages break rows at a penalty, and then forget the first stages that needed it.
+
+        A feasibility cut mends one hour at a time. A penalty weighs all hours at once, and its cuts stay valid.
+        """
+        subproblems, bounds = self.subproblems, self.bounds
+        if not isinstance(subproblems, LargeSubproblems) or not self.problem.recourse.is_large:
+            yield
+            return
+        # Enough for one hour of one scenario to pay for all that is built.
+        running = np.abs(self.problem.recourse.cost.at(subproblems.scenarios[0])).max(initial=1)
+        subproblems.penalty = float(self.count * np.abs(self.problem.first.cost).sum() + running)
+        try:
+            yield
+        finally:
+            subproblems.penalty = None
+            bounds.forget(subproblems.stretched)
+
     def _solve_subsample(self, ambiguity: AmbiguitySet, settings: Settings) -> Floats | None:
         """Return a rough optimum for a part of the scenarios. The first steps are long and need no precision."""
-        if self.count < MANY or self.bounds.points or ambiguity.budget > 0:
+        large = self.problem.recourse.is_large
+        if self.bounds.points or (self.count < 2 if large else self.count < MANY or ambiguity.budget > 0):
             return None
-        size, mass = max(self.count // 12, MANY // 5), ambiguity.worst_case(np.zeros(self.count))
+        size, mass = max(self.count // 12, 1 if large else MANY // 5), ambiguity.worst_case(np.zeros(self.count))
         chosen, times = np.unique(np.searchsorted(mass.cumsum(), (np.arange(size) + 0.5) / size), return_counts=True)
         relaxed, everything = replace(self.problem, first=self.problem.first.relaxed()), self.subproblems.scenarios
         scenarios = np.vstack([everything[chosen], everything[self.count :]])
@@ -106,6 +134,8 @@ class Decomposition:
             x = part.solve(Expectation(times / size), replace(settings, gap=SUBSAMPLE_GAP, time_limit=share)).x
         except InputError:  # whatever is wrong, the whole problem will tell
             return None
+        if isinstance(self.subproblems, LargeSubproblems) and isinstance(part.subproblems, LargeSubproblems):
+            self.subproblems.follow(part.subproblems, np.r_[chosen, self.count : len(everything)])
         self.cuts.feasibility_cuts += part.cuts.feasibility_cuts
         self.cuts.failures.update({int(chosen[k]): n for k, n in part.cuts.failures.items() if k < len(chosen)})
         return x

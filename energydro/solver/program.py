@@ -16,6 +16,7 @@ from energydro.solver.tolerances import EPSILON, FEASIBLE, WHOLE_BOUND
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+LARGE = 8_000  # rows of a second stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,7 @@ class Recourse:
 
     Minimise ``cost @ y`` with ``row_lower <= [T W] @ [x, y] <= row_upper`` and ``lower <= y <= upper``.
     Entry ``k`` of ``[T W]`` is ``entries[k]``, at ``rows[k]`` and ``columns[k]``; no position occurs twice.
-    The first ``first_size`` columns are those of ``x``.
+    The first ``first_size`` columns are those of ``x``. The multipliers of the ``watched`` rows are kept.
     """
 
     first_size: int
@@ -128,11 +129,17 @@ class Recourse:
     rows: Integers
     columns: Integers
     entries: Affine
+    watched: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @cached_property
     def shape(self) -> tuple[int, int]:
         """The number of rows, and of second-stage columns."""
         return len(self.row_lower.base), len(self.cost.base)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether HiGHS beats the kernel, and one scenario's extensive form takes longer than many passes do."""
+        return self.shape[0] >= LARGE
 
     def matrix(self, features: Floats) -> sparse.csr_array:
         """Return ``[T W]`` in one scenario."""

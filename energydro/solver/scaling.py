@@ -182,7 +182,9 @@ class TwoStageScaler:
         self.envelope = _as_program(first, recourse, partial(_largest, box=self.box))
 
     def pilots(self, first: Program) -> Iterable[Program]:
-        """Yield the programs of a few scenarios, each with a ``first`` stage of its own."""
+        """Yield the programs of a few scenarios, each with a ``first`` stage of its own; none if they are large."""
+        if self.recourse.is_large:
+            return
         for s in np.unique(np.linspace(0, len(self.scenarios) - 1, PILOTS).astype(int)):
             yield _as_program(first, self.recourse, partial(Affine.at, features=self.scenarios[s]))
 

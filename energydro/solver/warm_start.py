@@ -7,12 +7,13 @@ from energydro.solver.big_m import solve_scaled
 from energydro.solver.extensive import extensive_form
 from energydro.solver.highs import NumericalError
 from energydro.solver.program import Floats
-from energydro.solver.tolerances import ROUNDING
+from energydro.solver.tolerances import ROUNDING, VALUE
 from energydro.solver.trust_region import TrustRegion
 
 NEAR = 0.05  # the trust region's reach around a start that is given
 FEW = 4  # scenarios with probability
 WORST_TRIES = 5
+AMPLE_TRIES = 6
 SMALL_FORM = 20_000  # entries
 
 
@@ -22,6 +23,8 @@ def begin(region: TrustRegion, start: Floats | None) -> None:
     if start is not None:
         _try(region, start)
         region.reach = NEAR
+    elif not bounds.points and bounds.problem.recourse.is_large:
+        _try_ample(region)
     elif not bounds.points:
         _try(region, _for_mean(region, bounds.ambiguity.weigh(np.zeros(bounds.cuts.count))))
         if bounds.ambiguity.budget > 0 and bounds.weighting is not None:
@@ -68,6 +71,14 @@ def _try(region: TrustRegion, x: Floats | None) -> None:
             region.bounds.evaluate(region.centre)
 
 
+def _try_ample(region: TrustRegion) -> None:
+    """Try ever more of everything, until that is feasible. Feasibility cuts alone would creep up from below."""
+    for growth in range(AMPLE_TRIES):
+        region.centre = np.clip(VALUE * 4.0**growth, *region.everywhere)
+        if not region.first.admits(region.centre) or region.bounds.evaluate(region.centre) < np.inf:
+            return
+
+
 def _worst(ambiguity: AmbiguitySet, costs: Floats) -> Floats:
     """Return the worst-case probabilities; all on the costliest scenario if the set allows, in spite of ties."""
     certain = (np.arange(len(costs)) == costs.argmax()).astype(float)
@@ -80,7 +91,7 @@ def _follow_worst(region: TrustRegion) -> None:
     Few scenarios give few cuts an iteration, so Benders would crawl. Any distribution of the set gives a lower bound.
     """
     bounds, gap, total = region.bounds, region.settings.gap, len(region.bounds.subproblems.scenarios)
-    if not bounds.points or bounds.ambiguity.budget == 0:
+    if not bounds.points or bounds.ambiguity.budget == 0 or bounds.problem.recourse.is_large:
         return
     costs, required, tried = bounds.points[0].costs, np.arange(total) >= bounds.cuts.count, set()
     for _ in range(WORST_TRIES):
