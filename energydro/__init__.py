@@ -33,6 +33,8 @@ _HOMES = {
     "select_parameters": "methods.selection.ranking",
     "reduce_scenarios": "problem.reduction",
     "TwoStageModel": "problem.two_stage_model",
+    "solve_network": "network.planning",
+    "evaluate_network": "network.evaluation",
 }
 
 __all__ = sorted([*_HOMES, "plot"])

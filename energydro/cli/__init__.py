@@ -71,7 +71,7 @@ def _run(args: Namespace) -> tuple[Any, ...]:
     with _workers(args) as workers:
         if args.command in ("solve", "select"):
             return command.run(args, energydro.load_system(args.data), workers)
-        if args.command == "simulate":
+        if args.command in ("simulate", "network"):
             return command.run(args, workers)
         result, text = command.run(args, workers)
     save(args, lambda path: write_text(path, as_json(result) + "\n"))

@@ -85,6 +85,7 @@ def parser() -> ArgumentParser:
     _select(_command(commands, "select", "Rank the uncertain parameters by their effect on the plan."))
     _init(_command(commands, "init", "Write the Swiss tables, to edit into your own system."))
     _smps(_command(commands, "smps", "Solve a two-stage problem from SMPS files."))
+    _network(_command(commands, "network", "Optimise a PyPSA network that has scenarios."))
     _assign(_command(commands, "assign", "Write an assignment's notebook for each student, with their own numbers."))
     _mark(_command(commands, "mark", "Mark a folder of assignments, without running them."))
     return top
@@ -171,11 +172,34 @@ def _stochastic(command: ArgumentParser) -> None:
     risk.add_argument("--cvar-weight", type=_number, default=0.0, metavar="W", help=about)
     about = "the quantile above which a scenario is among the most expensive (default 0.95)"
     risk.add_argument("--cvar-level", type=_number, metavar="Q", help=about)
+    _divergences(risk)
+
+
+def _divergences(risk: Any) -> None:
     about = "or guard against this share, 0 to 1, of the probability moving between scenarios"
     risk.add_argument("--total-variation", type=_number, default=0.0, metavar="R", help=about)
     for option, name in (("--kl", "Kullback-Leibler"), ("--chi2", "chi-squared")):
         about = f"or against the probabilities within this {name} divergence"
         risk.add_argument(option, type=_number, default=0.0, metavar="R", help=about)
+
+
+def _network(command: ArgumentParser) -> None:
+    command.add_argument("network", type=_path, metavar="FILE", help="a network from PyPSA's export_to_netcdf")
+    risk = command.add_argument_group("attitude to risk, in place of the network's own risk preference")
+    about = "guard against a Wasserstein ball; 1 reaches the worst scenario"
+    risk.add_argument("--radius", type=_number, default=0.0, metavar="R", help=about)
+    about = "a CSV or Excel table of your own distances, with the scenarios' names along both edges"
+    risk.add_argument("--distance", type=_path, metavar="FILE", help=about)
+    _divergences(risk)
+    model = command.add_argument_group("the model")
+    model.add_argument("--multi-investment-periods", action="store_true", help="as in PyPSA")
+    model.add_argument("--linearized-unit-commitment", action="store_true", help="as in PyPSA")
+    about = "then test the capacities on the scenarios of this network"
+    model.add_argument("--held-out", type=_path, metavar="FILE", help=about)
+    about = "the price of a MWh that is missing in that test (default 10,000)"
+    model.add_argument("--value-of-lost-load", type=_number, metavar="PRICE", help=about)
+    _stopping(command, "1e-6")
+    _computing(command, "save the solved network as .nc")
 
 
 def _simulate(command: ArgumentParser) -> None:

@@ -8,12 +8,12 @@ from energydro.methods.deterministic import scenario_program
 from energydro.methods.dro import LARGEST_WHOLE_GRID, DroProblem
 from energydro.methods.plan import Plan
 from energydro.methods.robust import robust_program
-from energydro.methods.stochastic import attitude_to_risk, stress_scenario
+from energydro.methods.stochastic import stress_scenario
 from energydro.model.constraints import constrained
 from energydro.model.matrices import Matrices
 from energydro.model.milp import Constraints
 from energydro.parallel import Pool, Workers
-from energydro.solver.ambiguity import AmbiguitySet
+from energydro.solver.ambiguity import AmbiguitySet, from_settings
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
 from energydro.solver.benders import Benders
 from energydro.solver.program import Program
@@ -66,7 +66,7 @@ def _stochastic(
     reference = np.array(settings.get("probabilities", np.full(len(factors), 1 / len(factors))), float)
     if len(reference) != len(factors):
         raise InputError(f"This plan was made on {len(reference):,} scenarios, and the table has {len(factors):,}.")
-    risk = attitude_to_risk(reference, settings)
+    risk = from_settings(reference, settings)
     required = stress_scenario(model) if settings["secure_supply"] else None
     return model, (Benders(model.problem, model.features(factors), Pool(workers), required), risk)
 

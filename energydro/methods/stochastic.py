@@ -1,7 +1,7 @@
 """Two-stage stochastic programming by sample average approximation, and how good its plans are."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from energydro.model.milp import Constraints
 from energydro.parallel import Pool, Workers
 from energydro.problem.own_ambiguity import OwnAmbiguity
 from energydro.problem.scenarios import Probabilities, Scenarios
-from energydro.solver.ambiguity import DIVERGENCES, AmbiguitySet, Expectation, MeanCVaR, TotalVariation
+from energydro.solver.ambiguity import from_settings
 from energydro.solver.benders import Benders
 from energydro.solver.program import Floats
 from energydro.solver.saa_gap import GapEstimate, estimate_gap
@@ -35,18 +35,6 @@ MOST_SCENARIOS = 100_000
 def stress_scenario(model: Matrices) -> Floats:
     """Return the features with demands, efficiencies and capacity factors at their worst."""
     return model.features(worst(model.system, SUPPLY_CRITICAL))
-
-
-def attitude_to_risk(reference: Floats, settings: Mapping[str, Any]) -> AmbiguitySet:
-    """Return the ambiguity set that the settings of a stochastic plan describe, around these probabilities."""
-    sets: dict[str, AmbiguitySet] = {
-        "cvar_weight": MeanCVaR(reference, settings.get("cvar_level", 0.95), settings.get("cvar_weight", 0.0)),
-        "total_variation": TotalVariation(reference, settings.get("total_variation", 0.0)),
-    }
-    sets |= {name: ball(reference, settings.get(name, 0.0)) for name, ball in DIVERGENCES.items()}
-    if len(chosen := [name for name in (*sets, "worst_case") if settings.get(name)]) > 1:
-        raise InputError(f"Choose one attitude to risk, not {' and '.join(chosen)}.")
-    return next((sets[name] for name in sets if name in chosen), Expectation(reference))
 
 
 @cached
@@ -145,7 +133,7 @@ def solve_stochastic(
     table = Scenarios((), factors, labels)
     reference = table.probabilities(probabilities)
     attitudes = {"cvar_weight": cvar_weight, "total_variation": total_variation, "kl": kl, "chi2": chi2}
-    risk = attitude_to_risk(reference, attitudes | {"cvar_level": cvar_level, "worst_case": worst_case is not None})
+    risk = from_settings(reference, attitudes | {"cvar_level": cvar_level, "worst_case": worst_case is not None})
     arguments |= {"samples": len(factors), "secure_supply": bool(secure_supply), "gap": gap}
     arguments |= {name: float(value) for name, value in attitudes.items() if value}
     if cvar_weight:

@@ -1,1 +1,1 @@
-"""PyPSA networks: `stages` splits PyPSA's own model by scenario, and `solving` plans and tests it."""
+"""PyPSA networks: `stages` splits PyPSA's own model by scenario, `planning` solves it and `evaluation` tests it."""

@@ -97,7 +97,8 @@ class LargeSolver:
         duals, pushed = np.zeros(rows), np.zeros((2, columns))
         broken, crossed = np.where(idle, np.maximum(sides[0], -sides[1]), 0), lower - upper
         if broken.max(initial=0) > PRIMAL:
-            duals[worst := broken.argmax()] = np.sign(sides[0, worst])
+            worst = broken.argmax()
+            duals[worst] = np.sign(sides[0, worst])
             return answer(False, broken[worst], duals, pushed, basis)
         if crossed.max(initial=0) > PRIMAL:
             pushed[:, crossed.argmax()] = 1, -1
@@ -112,10 +113,14 @@ class LargeSolver:
             return answer(False, value, duals, pushed, basis)
         if solver.getNumCol() > columns:
             return answer(True, value, duals, pushed, _without_slacks(solver.getBasis(), columns), None, True)
-        return answer(True, value, duals, pushed, Basis(solver.getBasis()), highs.solution(solver) if solution else None)
+        return answer(
+            True, value, duals, pushed, Basis(solver.getBasis()), highs.solution(solver) if solution else None
+        )
 
 
-def _solve(program: Program, basis: Basis | None, deadline: float, penalty: float | None) -> tuple[bool, float, Floats, Floats, highspy.Highs]:
+def _solve(
+    program: Program, basis: Basis | None, deadline: float, penalty: float | None
+) -> tuple[bool, float, Floats, Floats, highspy.Highs]:
     """Return whether a program is feasible, its cost or its violation, and the multipliers of rows and columns."""
     solver = highs.load(program)
     if basis is not None:

@@ -1,7 +1,7 @@
 import pytest
 from book.running import run, unmoved
 
-from energydro.methods.stochastic import attitude_to_risk
+from energydro.solver.ambiguity import from_settings
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +17,7 @@ def test_the_accounts_agree(page):
 def test_each_reweighting_can_raise_the_gas_price_by_about_two_standard_errors(page):
     for name in ("Mean-CVaR", "Total variation", "Kullback\N{EN DASH}Leibler", "Chi-squared"):
         gas = page.gas.to_numpy()
-        ball = attitude_to_risk(0 * gas + 1 / len(gas), page.plans[name].settings)
+        ball = from_settings(0 * gas + 1 / len(gas), page.plans[name].settings)
         assert ball.worst_case(gas) @ gas - gas.mean() == pytest.approx(page.shift, rel=0.15)
 
 

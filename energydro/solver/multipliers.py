@@ -1,0 +1,61 @@
+"""The dual solution of the whole problem, from the cuts of a finished solve.
+
+With the first stage fixed, a scenario's multipliers are not unique: where a capacity just binds, any scarcity price
+will do. The right ones also make the first stage optimal. They are the mix of the cuts' multipliers that proves the
+lower bound, and so are optimal within the gap.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from energydro.solver import highs
+from energydro.solver.ambiguity import AmbiguitySet
+from energydro.solver.program import Floats, Program
+from energydro.solver.subproblems import Pass
+from energydro.solver.tolerances import LEAST_GAP, ROUNDING
+
+MOST_ROUNDS = 500
+
+
+def multipliers(
+    first: Program, ambiguity: AmbiguitySet, journal: list[tuple[Pass, sparse.csr_array]], x: Floats, costs: Floats
+) -> tuple[Floats, Floats] | None:
+    """Return the multipliers of the first stage's rows, and of each scenario's watched rows, with its probability.
+
+    Integer variables stay as in the solution ``x``. The result is None if the cuts do not bound the others.
+    """
+    scenario, feasible, intercept, slope = (
+        np.concatenate([getattr(result, name) for result, _ in journal])
+        for name in ("scenarios", "feasible", "intercept", "slope")
+    )
+    count, rows, cuts = len(costs), len(first.row_lower), np.arange(len(scenario))
+    own = sparse.csr_array((feasible * 1.0, (cuts, scenario)), (len(cuts), count + 1))
+    free, whole = np.full(count + 1, np.inf), first.step > 0
+    # The columns are x, each scenario's cost, and their worst-case mean.
+    solver = highs.load(
+        Program(
+            cost=np.r_[first.cost, np.zeros(count), 1],
+            matrix=sparse.block_array([[first.matrix, None], [-slope, own]], format="csr"),
+            row_lower=np.r_[first.row_lower, intercept],
+            row_upper=np.r_[first.row_upper, np.full(len(cuts), np.inf)],
+            lower=np.r_[np.where(whole, x, first.lower), -free],
+            upper=np.r_[np.where(whole, x, first.upper), free],
+            step=np.zeros(len(x) + count + 1),
+        )
+    )
+    weights = ambiguity.worst_case(costs)
+    for _ in range(MOST_ROUNDS):
+        row = sparse.csr_array(np.r_[np.zeros(len(x)), -weights, 1][None])
+        highs.add_rows(solver, row, np.zeros(1), np.full(1, np.inf))
+        if not np.isfinite(value := highs.run(solver)):
+            return None
+        found = highs.solution(solver)
+        least = np.full(count, -np.inf)
+        np.maximum.at(least, scenario[feasible], (intercept + slope @ found[: len(x)])[feasible])
+        weights = ambiguity.worst_case(least)
+        if weights @ least - found[-1] <= LEAST_GAP * abs(value) + ROUNDING:
+            break
+    duals = np.array(solver.getSolution().row_dual)
+    mix = sparse.csr_array((duals[rows : rows + len(cuts)], (scenario, cuts)), (count, len(cuts)))
+    mix.eliminate_zeros()
+    return duals[:rows], (mix @ sparse.vstack([watched for _, watched in journal], format="csr")).toarray()
