@@ -100,8 +100,8 @@ def evaluate_network(
         operation=[answer.value * scaling.objective if answer.feasible else np.inf for answer in answers],
         cost=lambda table: table["capital"] + table["operation"],
     )
-    unserved = (np.nan if a.solution is None else row @ a.solution for row, a in zip(energy, answers, strict=True))
-    return table.assign(unserved=[*unserved]).clip(lower=pd.Series({"unserved": 0.0}), axis=1)
+    unserved = [np.nan if a.solution is None else row @ a.solution for row, a in zip(energy, answers, strict=True)]
+    return table.assign(unserved=np.maximum(unserved, 0))
 
 
 def without_model(network: "Network") -> "Network":

@@ -91,7 +91,7 @@ def staged(network: "Network", extra_functionality: Extra | None, options: dict[
     finally:
         network._risk_preference = preference
     if extra_functionality is not None:
-        extra_functionality(network, model.parameters.indexes["snapshots"])
+        extra_functionality(network, network.optimize._window.model_index)
     if model.is_quadratic or model.sense != "min":
         raise InputError("`extra_functionality` must leave the objective linear, and to be minimised.")
     if model.matrices.A is None or np.isnan(model.matrices.b).any():

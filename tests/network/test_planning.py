@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 import pytest
 from networks import EXAMPLES, example, region, weather_years
-from scipy.optimize import linprog
+from scipy.optimize import linprog, milp
 
 from energydro import InfeasibleError, InputError, evaluate_network, solve_network
 from energydro.cli import main
@@ -81,7 +81,7 @@ def test_the_optimum_is_pypsas(case, as_if_large):
 
 
 @pytest.mark.parametrize(("preference", "large"), [(None, 1), ((0.6, 0.7), program.LARGE)])
-def test_all_that_pypsa_writes_is_written_and_the_prices_are_its_own(preference, large, monkeypatch):
+def test_all_that_pypsa_writes_is_written_and_the_prices_are_optimal(preference, large, monkeypatch):
     monkeypatch.setattr(program, "LARGE", large)
     ours, theirs = region(4, shedding=False), region(4, shedding=False)
     for network in (ours, theirs) if preference else ():
@@ -93,7 +93,16 @@ def test_all_that_pypsa_writes_is_written_and_the_prices_are_its_own(preference,
         assert {k: v.shape for k, v in mine.dynamic.items()} == {k: v.shape for k, v in other.dynamic.items()}
         numbers = other.static.select_dtypes("number")
         pd.testing.assert_frame_equal(mine.static[numbers.columns], numbers, atol=1e-3, rtol=1e-4)
-    pd.testing.assert_frame_equal(ours.buses_t.marginal_price, theirs.buses_t.marginal_price, atol=1e-2)
+    # Prices need not be unique. They are optimal if nobody who trades freely at them can do better than the optimum.
+    lp, prices = theirs.model.matrices, ours.buses_t.marginal_price.mul(ours.snapshot_weightings["objective"], axis=0)
+    labels = theirs.model.constraints["Bus-nodal_balance"].labels.to_series()
+    rows = np.searchsorted(lp.clabels, labels)
+    duals = prices.unstack().reorder_levels(labels.index.names)[labels.index].to_numpy()
+    rest, room = np.delete(np.arange(len(lp.b)), rows), 2 * np.abs(lp.sol) + 100
+    sides = np.where(lp.sense == "<", -np.inf, lp.b)[rest], np.where(lp.sense == ">", np.inf, lp.b)[rest]
+    bounds = np.maximum(lp.lb, -room), np.minimum(lp.ub, room)
+    free = milp(lp.c - duals @ lp.A[rows], constraints=(lp.A[rest], *sides), bounds=bounds)
+    assert free.fun + duals @ lp.b[rows] == pytest.approx(theirs.objective)
     for name in ("Capital Expenditure", "Operational Expenditure", "Revenue"):
         assert ours.statistics()[name].sum() == pytest.approx(theirs.statistics()[name].sum(), rel=1e-4, abs=10)
     assert ours.statistics.optimal_capacity.plot.bar()[1].patches
