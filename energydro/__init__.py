@@ -24,6 +24,7 @@ _HOMES = {
     "solve_stochastic": "methods.stochastic",
     "optimality_gap": "methods.stochastic",
     "solve_dro": "methods.dro",
+    "solve_multistage": "methods.multistage.planning",
     "choose_radius": "methods.radius",
     "near_optimal": "methods.near_optimal",
     "Outcome": "methods.simulation",

@@ -61,7 +61,7 @@ def _is_amount(unit: str) -> bool:
     return len(unit) > 2 and re.search("wh|/| per ", unit.casefold()) is not None and units.is_unit(unit)
 
 
-def _is_title(cell: Any) -> bool:
+def is_title(cell: Any) -> bool:
     name = _name_and_unit(cell)[0]
     kind = kind_of(name)
     return kind is not None and (kind == "discount_rate") != bool(name.partition(".")[2])
@@ -86,7 +86,7 @@ def _layout(grid: Grid, at: int, system: System | None, faults: Faults) -> _Layo
             cells[position] for _, cells in grid.rows[at + 1 : at + 200] if cells[position:][:1] not in ([], [None])
         ]
         keep = f" Keep the unit, {unit}, in the title." if unit else ""
-        if _is_title(title):
+        if is_title(title):
             name = ".".join([kind_of(name) or "", *(part.strip() for part in name.split(".")[1:])])
             if whole := known.get(text_of(title).casefold()):
                 name, unit = whole, ""
@@ -236,8 +236,12 @@ def read_observations(path: str | os.PathLike[str], system: System | None = None
     [1.8, 1.1]
     """
     file = Path(path).expanduser()
-    grid, faults = sheets.file_grid(file, limits.OBSERVATION_FILE_BYTES, _is_title), Faults(str(file))
-    at, count = grid.header(_is_title)
+    return from_grid(sheets.file_grid(file, limits.OBSERVATION_FILE_BYTES, is_title), str(file), system)
+
+
+def from_grid(grid: Grid, file: str, system: System | None) -> pd.DataFrame:
+    """Return the observations in the cells of a file."""
+    (at, count), faults = grid.header(is_title), Faults(file)
     if not count:
         raise InputError(
             f"{file} has no header. Expected a row with names of uncertain parameters and their units, "

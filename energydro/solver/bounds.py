@@ -14,7 +14,7 @@ from energydro.solver.integers import is_integral, rounded
 from energydro.solver.master import Master
 from energydro.solver.program import Floats, Integers, TwoStageProblem
 from energydro.solver.settings import Settings, relative_gap
-from energydro.solver.subproblems import Subproblems
+from energydro.solver.subproblems import Passes
 from energydro.solver.tolerances import MASTER_PRIMAL
 
 MOST_HARD = 32
@@ -41,7 +41,7 @@ class Bounds:
     """Feeds a master with cuts, from the subproblems or from the pool, and records what each first stage costs."""
 
     def __init__(
-        self, problem: TwoStageProblem, subproblems: Subproblems, cuts: CutPool, master: Master, settings: Settings
+        self, problem: TwoStageProblem, subproblems: Passes, cuts: CutPool, master: Master, settings: Settings
     ) -> None:
         self.problem, self.first, self.subproblems, self.cuts = problem, problem.first, subproblems, cuts
         self.master, self.ambiguity, self.accelerated = master, master.ambiguity, settings.accelerated
@@ -50,7 +50,7 @@ class Bounds:
         self._keep_feasible()
         self.began, self.lower = clock.now(), -np.inf
         self.history: list[tuple[float, float, float, float]] = []
-        self.bar = progress("Benders", unit="iteration")
+        self.bar = progress("Benders", unit="iteration", quiet=settings.quiet)
         self.points: list[Point] = []
         self.weighting: Weighting | None = None
         self.repeats: Counter[bytes] = Counter()
@@ -110,6 +110,10 @@ class Bounds:
         self.bar.update()
         return value
 
+    def restart(self, points: list[Point]) -> None:
+        """Begin a search within other bounds, in which only these ``points`` lie. The cuts stay."""
+        self.points, self.history, self.repeats, self.stalled = list(points), [], Counter(), False
+
     def forget(self, infeasible: set[bytes]) -> None:
         """Take back the upper bounds of first stages that proved infeasible."""
         if infeasible:
@@ -128,7 +132,7 @@ class Bounds:
         self.master.add_feasibility_cuts(self.cuts.feasibility_cuts)
         failing = [scenario for scenario, times in self.cuts.failures.most_common(MOST_HELD) if times >= MOST_FAILURES]
         for scenario in (*range(self.cuts.count, len(self.subproblems.scenarios)), *failing):
-            if self.accelerated and scenario not in self.held:
+            if self.accelerated and self.subproblems.is_exact and scenario not in self.held:
                 self.master.hold(extensive_form(self.problem, self.subproblems.scenarios[[scenario]], np.zeros(1)))
                 self.held.add(scenario)
 
@@ -152,8 +156,9 @@ class Bounds:
         costs = costs[: self.cuts.count]
         self.cuts.points.append((x, costs))
         self.recall(x, True)
-        assert self.weighting is not None
-        return self._record(x, self.first_stage_cost(x) + self.weighting.mean(costs), costs)
+        weighting = self.weighting if self.subproblems.is_exact else self.ambiguity.weigh(costs)
+        assert weighting is not None
+        return self._record(x, self.first_stage_cost(x) + weighting.mean(costs), costs)
 
     def _solve(self, x: Floats, scenarios: Integers, costs: Floats) -> bool:
         """Fill in the costs of those scenarios that have none yet, and tell whether all are feasible."""
@@ -161,7 +166,7 @@ class Bounds:
             return True
         result = self.subproblems.evaluate(x, scenarios, self.deadline)
         self.cuts.add(result)
-        costs[scenarios] = result.value
+        costs[scenarios] = result.value if result.cost is None else result.cost
         return bool(result.feasible.all())
 
     def _record(self, x: Floats, value: float, costs: Floats) -> float:

@@ -28,7 +28,7 @@ def approach(region: TrustRegion, gap: float) -> None:
     coarse = step * is_coarse(region.first)
     share = 1.0 if np.array_equal(coarse, step) else COARSE_SHARE
     # A looser relaxation would leave few cuts, and the tree would visit absurd plans.
-    region.descend(region.everywhere, region.continuous, gap * share)
+    region.descend(region.everywhere, region.continuous, gap * share, region.bounds.upper(region.continuous))
     if coarse.any():
         _branch(region, coarse, gap * share)
     round_best(region, gap)

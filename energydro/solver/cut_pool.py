@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from energydro.solver.program import Floats, Integers, Recourse
+from energydro.solver.program import Floats, Integers
 from energydro.solver.subproblems import Pass
 from energydro.solver.tolerances import ROUNDING, SMALL_ENTRY, SMALLEST_ENTRY
 
@@ -19,11 +19,13 @@ MOST_FEASIBILITY_CUTS = 12  # for each pass
 
 
 class CutPool:
-    """Cuts for the first ``count`` scenarios, and feasibility cuts ``row @ x <= side`` from all."""
+    """Cuts for the first ``count`` scenarios, and feasibility cuts ``row @ x <= side`` from all.
 
-    def __init__(self, recourse: Recourse, count: int) -> None:
-        self.size, self.count = recourse.first_size, count
-        self.columns = np.unique(recourse.columns[recourse.columns < self.size])
+    Of the ``size`` variables of the first stage, only the ``columns`` have slopes.
+    """
+
+    def __init__(self, size: int, columns: Integers, count: int) -> None:
+        self.size, self.columns, self.count = size, columns, count
         layer = count * max(len(self.columns), 1)
         depth = int(max(min(np.clip(QUICK // layer, SHALLOWEST, DEEPEST), MOST_NUMBERS // layer), 1))
         self.intercept, self.slope = np.full((depth, count), -np.inf), np.zeros((depth, count, len(self.columns)))
@@ -32,6 +34,15 @@ class CutPool:
         self.hard: Integers = np.zeros(0, np.int64)  # the scenarios that gave feasibility cuts, latest last
         self.failures: Counter[int] = Counter()  # how often each of those gave one before any first stage was feasible
         self.points: list[tuple[Floats, Floats]] = []  # each feasible first stage evaluated in full, and its costs
+
+    def part(self, chosen: Integers, with_feasibility_cuts: bool) -> "CutPool":
+        """Return a pool for some of the scenarios, which starts with their cuts."""
+        part = CutPool(self.size, self.columns, len(chosen))
+        for name in ("intercept", "slope", "last_used"):
+            getattr(part, name)[: self.filled] = getattr(self, name)[: self.filled, chosen]
+        part.clock, part.filled = self.clock, self.filled
+        part.feasibility_cuts = self.feasibility_cuts * with_feasibility_cuts
+        return part
 
     def _levels(self, x: Floats, scenarios: Integers | None = None) -> Floats:
         if scenarios is not None and len(scenarios) < self.count / 8:

@@ -8,7 +8,9 @@ it: a trust region on the linear relaxation, branch and cut on the coarse intege
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -25,7 +27,7 @@ from energydro.solver.large import LargeSubproblems
 from energydro.solver.master import Master
 from energydro.solver.program import Floats, TwoStageProblem
 from energydro.solver.settings import HISTORY, Settings, relative_gap, uncrossed, uses_kernel
-from energydro.solver.subproblems import Subproblems
+from energydro.solver.subproblems import Passes, Subproblems
 from energydro.solver.tolerances import BIG_M, LARGE_VALUE, ROUNDING
 from energydro.solver.trust_region import TrustRegion
 from energydro.solver.warm_start import begin, begin_in_one_piece
@@ -65,23 +67,37 @@ class Decomposition:
     """A scaled problem with its subproblems and cuts. Only the first ``count`` scenarios carry probability."""
 
     def __init__(self, problem: TwoStageProblem, scenarios: Floats, count: int, pool: Pool, kernel: bool) -> None:
-        self.problem, self.count = problem, count
-        self.kernel = uses_kernel(kernel)
-        self.subproblems: Subproblems | LargeSubproblems = (
+        self.problem, self.scenarios, self.count, self.kernel = problem, scenarios, count, uses_kernel(kernel)
+        self.start: Floats | None = None  # for a solve that is given none
+        self.subproblems: Any = (
             LargeSubproblems(problem.recourse, scenarios, pool)
             if problem.recourse.is_large or len(problem.recourse.watched)  # the kernel keeps no multipliers
             else Subproblems(problem.recourse, scenarios, pool, kernel)
         )
-        self.cuts = CutPool(problem.recourse, count)
+        size, columns = problem.recourse.first_size, problem.recourse.columns
+        self.cuts = CutPool(size, np.unique(columns[columns < size]), count)
+
+    def like(self, problem: TwoStageProblem, subproblems: Passes, cuts: CutPool) -> Self:
+        """Return the decomposition of one node in a tree whose leaves are among these scenarios."""
+        node = copy(self)
+        node.problem, node.subproblems, node.cuts, node.count = problem, subproblems, cuts, cuts.count
+        vars(node).pop("bounds", None), vars(node).pop("region", None)
+        return node
+
+    def open(self, ambiguity: AmbiguitySet, settings: Settings, careful: bool = False) -> TrustRegion:
+        """Set up a new master, with its bounds and its trust region."""
+        groups = (GROUPS_LATER if self.cuts.points else GROUPS) if settings.accelerated else 1
+        master = Master(self.problem.first, ambiguity, groups, careful)
+        self.bounds = Bounds(self.problem, self.subproblems, self.cuts, master, settings)
+        self.region = TrustRegion(self.bounds, settings)
+        return self.region
 
     def solve(
         self, ambiguity: AmbiguitySet, settings: Settings, start: Floats | None = None, careful: bool = False
     ) -> Solution:
         """Run the loop. A ``careful`` run can bear a big M: it evaluates only integer-feasible first stages."""
-        groups = (GROUPS_LATER if self.cuts.points else GROUPS) if settings.accelerated else 1
-        master = Master(self.problem.first, ambiguity, groups, careful)
-        self.bounds = bounds = Bounds(self.problem, self.subproblems, self.cuts, master, settings)
-        self.region = region = TrustRegion(bounds, settings)
+        region, start = self.open(ambiguity, settings, careful), self.start if start is None else start
+        bounds, master = region.bounds, region.master
         with bounds.bar, suppress(clock.TimeLimitError):
             if careful and abs(floor := self._floor()) < LARGE_VALUE:
                 zeros, flat = np.zeros(self.count), np.zeros((self.count, master.size))
@@ -142,7 +158,7 @@ class Decomposition:
 
     def _floor(self) -> float:
         """Return a lower bound on the second-stage cost that needs no cuts: each variable at its best bound."""
-        recourse, scenarios = self.problem.recourse, self.subproblems.scenarios
+        recourse, scenarios = self.problem.recourse, self.scenarios
         box = scenarios.min(axis=0), scenarios.max(axis=0)
         ends = recourse.lower.between(*box)[0], recourse.upper.between(*box)[1]
         terms = [cost * np.where(cost != 0, end, 0) for cost in recourse.cost.between(*box) for end in ends]
@@ -152,6 +168,8 @@ class Decomposition:
 def _switches(bounds: Bounds) -> np.ndarray:
     """Mark the variables that have a big M in the second stage."""
     step, recourse = bounds.first.step, bounds.problem.recourse
+    if not bounds.subproblems.is_exact:
+        return np.zeros(len(step), bool)
     entries, early = recourse.entries.at(bounds.subproblems.scenarios[0]), recourse.columns < len(step)
     big = np.abs(entries[early]) * step[recourse.columns[early]] > BIG_M
     return np.isin(np.arange(len(step)), recourse.columns[early][big])

@@ -183,12 +183,21 @@ def _solve_one(solver: LargeSolver, task: tuple[Floats, Basis | None], x: Floats
 class LargeSubproblems:
     """Scenarios that are solved again and again, one to a task. The ``journal`` keeps the watched rows' multipliers."""
 
+    is_exact = True
+
     def __init__(self, recourse: Recourse, scenarios: Floats, pool: Pool) -> None:
-        self.scenarios, self.pool, self.shared = scenarios, pool, pool.share(LargeSolver(recourse))
+        self.recourse, self.scenarios = recourse, scenarios
+        self.pool, self.shared = pool, pool.share(LargeSolver(recourse))
         self.bases: list[Basis | None] = [None] * len(scenarios)
         self.penalty: float | None = None
         self.stretched: set[bytes] = set()  # the first stages that were feasible only at the penalty
         self.journal: list[tuple[Pass, sparse.csr_array]] = []
+
+    def part(self, chosen: Integers) -> "LargeSubproblems":
+        """Return some of the scenarios with their bases, to be solved on one core."""
+        part = LargeSubproblems(self.recourse, self.scenarios[chosen], Pool(1))
+        part.bases = [self.bases[s] for s in chosen]
+        return part
 
     def follow(self, part: "LargeSubproblems", chosen: Integers) -> None:
         """Take over the bases and the journal of a solve on the ``chosen`` scenarios."""

@@ -40,6 +40,7 @@ class Master:
         self.room, self.budget_unit = ROOM, 1.0
         self.last: Floats | None = None  # the last solution, with its price and thetas
         self.dual_bound = -np.inf  # what the last solve's duals prove of first stages outside its bounds too
+        self.reduced = np.zeros(self.size)  # and its reduced costs
 
     @property
     def bounds_below(self) -> bool:
@@ -63,21 +64,21 @@ class Master:
     def _read_duals(self, x: Floats, value: float, step: Floats) -> None:
         solution = self.solver.getSolution()
         if not step.any():
-            reduced = np.array(solution.col_dual[: self.size])
+            self.reduced = reduced = np.array(solution.col_dual[: self.size])
             moving = np.abs(reduced) > ZERO_DUAL
             furthest = np.where(reduced > 0, self.first.lower, self.first.upper)
             self.dual_bound = value + reduced[moving] @ (furthest - x[: self.size])[moving]
         binding = np.flatnonzero(solution.row_dual)
         self.last_binding[binding] = np.maximum(self.last_binding[binding], self.solves)
 
-    def _program(self, lower: Floats, upper: Floats) -> Program:
+    def program(self, lower: Floats, upper: Floats) -> Program:
         """Return the master as it stands, with these bounds on the first stage."""
         held, rest = highs.held(self.solver), slice(self.size, None)
         lower, upper = np.r_[lower, held.lower[rest]], np.r_[upper, held.upper[rest]]
         return replace(held, lower=lower, upper=upper, step=np.r_[self.first.step, held.step[rest]])
 
     def _solve_afresh(self, step: Floats, lower: Floats, upper: Floats, gap: float, deadline: float) -> Found:
-        program = self._program(lower, upper)
+        program = self.program(lower, upper)
         return solve_scaled(program if step.any() else BigM(program).relaxation().relaxed(), gap, deadline)
 
     def confirm_infeasible(self, step: Floats, deadline: float) -> None:
@@ -90,7 +91,7 @@ class Master:
 
     def needs(self, first: Program, cutoff: float, deadline: float) -> float:
         """Return the largest M in the rows of ``first`` that the cuts let a plan of cost up to ``cutoff`` use."""
-        program, count = self._program(first.lower, first.upper), len(first.row_lower)
+        program, count = self.program(first.lower, first.upper), len(first.row_lower)
         own = sparse.hstack([first.matrix, sparse.csr_array((count, len(program.cost) - self.size))])
         program = replace(
             program,

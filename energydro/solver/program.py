@@ -141,6 +141,11 @@ class Recourse:
         """Whether HiGHS beats the kernel, and one scenario's extensive form takes longer than many passes do."""
         return self.shape[0] >= LARGE
 
+    def limits_vary(self, scenarios: Floats) -> bool:
+        """Tell whether these scenarios differ in more than their costs."""
+        parts = self.lower, self.upper, self.row_lower, self.row_upper, self.entries
+        return any((abs(part.effect) @ np.ptp(scenarios, axis=0)).any() for part in parts)
+
     def matrix(self, features: Floats) -> sparse.csr_array:
         """Return ``[T W]`` in one scenario."""
         shape = self.shape[0], self.first_size + self.shape[1]

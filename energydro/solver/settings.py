@@ -29,6 +29,7 @@ class Settings:
     accelerated: bool = True
     kernel: bool = True
     began: float | None = None  # see `started`
+    quiet: bool = False  # no progress bar
 
     def __post_init__(self) -> None:
         if not LEAST_GAP <= self.gap < 1:

@@ -1,7 +1,9 @@
 """Solve the second stage of many scenarios for one first stage."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import Protocol, Self
 
 import highspy
 import numpy as np
@@ -29,6 +31,7 @@ class Pass:
 
     For a feasible scenario, ``value + slope @ (other - x)`` is a lower bound on its cost at any other first
     stage. For an infeasible one, it must be at most 0 wherever that scenario is feasible.
+    A scenario that was solved only to a gap has a ``cost`` above its ``value``.
     """
 
     x: Floats
@@ -36,12 +39,22 @@ class Pass:
     feasible: np.ndarray
     value: Floats
     slope: Floats
+    cost: Floats | None = None
 
     @cached_property
     def intercept(self) -> Floats:
         """The value of each cut at a first stage of zero, less its rounding error where that is of any size."""
         error = 2 * EPSILON * (np.abs(self.slope) @ np.abs(self.x))
         return self.value - self.slope @ self.x - np.where(error > MASTER_PRIMAL, error, 0)
+
+
+class Passes(Protocol):
+    """What the loop asks of its subproblems. Unless they are exact, no extensive form can stand for them."""
+
+    scenarios: Floats
+    is_exact: bool
+
+    def evaluate(self, x: Floats, only: Integers | None = None, deadline: float = np.inf) -> Pass: ...
 
 
 def least_violation(program: Program) -> Program:
@@ -185,10 +198,19 @@ def _solve_part(solver: BatchSolver, part: tuple[Floats, Marks], x: Floats, run:
 class Subproblems:
     """Scaled scenarios that are solved again and again, each from its own last basis or from a neighbour's."""
 
+    is_exact = True
+
     def __init__(self, recourse: Recourse, scenarios: Floats, pool: Pool, kernel: bool) -> None:
         self.solver, self.scenarios, self.pool = BatchSolver(recourse, kernel), scenarios, pool
         self.shared = pool.share(self.solver)
         self.bases: Marks = np.tile(self.solver.cold_basis, (len(scenarios), 1))
+
+    def part(self, chosen: Integers) -> Self:
+        """Return some of the scenarios with their bases, to be solved on one core."""
+        part = copy(self)
+        part.scenarios, part.bases = self.scenarios[chosen], self.bases[chosen]
+        part.pool, part.shared = Pool(1), self.solver
+        return part
 
     def evaluate(self, x: Floats, only: Integers | None = None, deadline: float = np.inf) -> Pass:
         """Solve every scenario at ``x``, or ``only`` some. The result does not depend on how the work is split."""

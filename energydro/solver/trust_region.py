@@ -79,9 +79,11 @@ class TrustRegion:
             reach *= 4
         raise DivergenceError
 
-    def descend(self, box: Box, step: Floats, gap: float) -> None:
-        """Take steps in the relaxation until no point in the box can beat the best in ``step`` by ``gap``."""
-        here = self.bounds.upper(step) if box is self.everywhere else np.inf
+    def descend(self, box: Box, step: Floats, gap: float, here: float = np.inf) -> None:
+        """Take steps in the relaxation until no point in the box can beat the best in ``step`` by ``gap``.
+
+        ``here`` is the objective at the centre, if that is known and lies in the box.
+        """
         stride = 0.5
         while not self.bounds.is_over():
             upper = self.bounds.upper(step)

@@ -91,7 +91,9 @@ def _follow_worst(region: TrustRegion) -> None:
     Few scenarios give few cuts an iteration, so Benders would crawl. Any distribution of the set gives a lower bound.
     """
     bounds, gap, total = region.bounds, region.settings.gap, len(region.bounds.subproblems.scenarios)
-    if not bounds.points or bounds.ambiguity.budget == 0 or bounds.problem.recourse.is_large:
+    if not (bounds.points and bounds.ambiguity.budget and bounds.subproblems.is_exact):
+        return
+    if bounds.problem.recourse.is_large:
         return
     costs, required, tried = bounds.points[0].costs, np.arange(total) >= bounds.cuts.count, set()
     for _ in range(WORST_TRIES):

@@ -55,12 +55,25 @@ class Sampler:
     def _scores(self, levels: Floats) -> Floats:
         return ndtri(np.maximum(levels[:, self.linked], np.finfo(float).tiny)) @ self.mixing
 
+    def _levels(self, random: np.random.Generator, size: int) -> Floats:
+        levels = random.random((size, len(self.parameters)))
+        levels[:, self.linked] = ndtr(self._scores(levels))
+        return levels
+
     def block(self, seed: int, purpose: str, block: tuple[int, int]) -> Floats:
         """Return the factors of one block. A parameter that is in no pair keeps its independent draws."""
-        number, size = block
-        levels = stream(seed, purpose, number).random((size, len(self.parameters)))
-        levels[:, self.linked] = ndtr(self._scores(levels))
-        return self._factors(levels)
+        return self._factors(self._levels(stream(seed, purpose, block[0]), block[1]))
+
+    def paths(self, seed: int, block: tuple[int, int], links: Floats) -> Floats:
+        """Return the factors by path, date and parameter. The last date is the test sample, and has no link.
+
+        Normal scores at neighbouring dates have the correlations ``links``. Such a process is the same backwards.
+        """
+        levels = [self._levels(stream(seed, "test", block[0]), block[1])]
+        for link, random in zip(links[::-1], stream(seed, "test", block[0]).spawn(len(links)), strict=True):
+            later, fresh = ndtri(np.clip([levels[0], self._levels(random, block[1])], 1e-16, 1 - 1e-16))
+            levels.insert(0, ndtr(link * later + np.sqrt(1 - link**2) * fresh))
+        return np.stack([self._factors(date) for date in levels], axis=1)
 
     def latin_hypercube(self, seed: int, purpose: str, size: int) -> Floats:
         """Return a stratified sample. Correlation only reorders a parameter's draws, so the strata remain."""
