@@ -38,6 +38,7 @@ dependencies:
   - xgboost>=3
   - pip
   - pip:
+      - pypsa>=1.4
       - sphinx-exercise==1.2.1
       - sphinx-mathjax-offline==0.0.2
       - sphinx-proof==0.4.1

@@ -21,7 +21,7 @@ def region(seed=0, weights=(0.5, 0.3, 0.2), hours=12, shedding=True, periods=Non
     n.snapshot_weightings["objective"] = random.uniform(500, 900, count)
     n.snapshot_weightings["generators"] = random.uniform(500, 900, count)
     n.snapshot_weightings["stores"] = 2.0
-    n.add("Carrier", ["AC", "wind", "gas", "H2", "battery", "load"], co2_emissions=[0, 0, 0.2, 0, 0, 0])
+    n.add("Carrier", ["AC", "wind", "gas", "H2", "battery", "load"], co2_emissions=[0, 0, 0.2, 0, 0, 0], color="grey")
     n.add("Bus", ["a", "b", "c"], carrier="AC")
     n.add("Bus", "h", carrier="H2")
     new = {"p_nom_extendable": True}

@@ -55,3 +55,59 @@ def solve(scenarios, *, required=None, carbon_price=0, cap=np.inf, shortage_pric
     whole = np.isin(np.arange(width), (0, 2))
     result = milp(cost, constraints=rules, integrality=whole, bounds=Bounds(lower, upper), options={"mip_rel_gap": 0})
     return result.fun if result.success else np.inf
+
+
+def solve_tree(tree, radius=0, premium=0, later=((1, 1, 1), (1, 1, 1)), required=None):
+    """Return the least nested cost on a table of node, parent, probability and factors, as one MILP.
+
+    `later` marks the plants that each later date may add. Each node's ball is dualised: its cost to go is
+    `radius * price + sum(p[i] * atom[i])`, where `atom[i] >= cost[j] - price * distance[i, j]` for all children.
+    The distance is the sum of the differences, as shares of the ranges.
+    """
+    tree = tree.set_index("node")
+    annuity = 0.05 / (1 - 1.05 ** -np.array([20.0, 25, 20])) * [700, 1500, 3400] / 1000
+    yearly = annuity + np.array([20, 15, 60]) / 1000
+    lower, upper, rows = [], [], []
+
+    def new(count, low=0.0, high=np.inf):
+        lower.extend(np.broadcast_to(low, count)), upper.extend(np.broadcast_to(high, count))
+        return np.arange(len(lower) - count, len(lower))
+
+    def operate(built, price, demand, wind):
+        generated = new(12)
+        for month, column in enumerate(generated):
+            supply = {column: 1, built[1]: SUN[month], built[2]: BREEZE[month] * wind}
+            rows.extend([(supply, 200_000 * demand / 8760), ({built[0]: 1, column: -1}, 0)])
+        return dict(zip(generated, OIL * 0.05 * price, strict=True))
+
+    def to_go(node, built, date):
+        children, costs = tree[tree["parent"] == node], []
+        for child, values in children[[PRICE, DEMAND, WIND]].iterrows():
+            if not (tree["parent"] == child).any():
+                costs.append(operate(built, *values))
+                continue
+            added, total = new(3, high=MOST * later[date]), new(3, high=MOST)
+            for k, sign in product(range(3), (1, -1)):
+                rows.append(({total[k]: sign, built[k]: -sign, added[k]: -sign}, 0))
+            costs.append(dict(zip(added, yearly + premium * annuity, strict=True)) | to_go(child, total, date + 1))
+        if required is not None and not tree["parent"].isin(children.index).any():
+            operate(built, *required.iloc[0])
+        (price,), atoms = new(1), new(len(children), -np.inf)
+        places = children[[PRICE, DEMAND, WIND]].to_numpy(float) / [1.3, 0.25, 0.3]
+        for i, j in product(range(len(children)), repeat=2):
+            distance = np.abs(places[i] - places[j]).sum()
+            rows.append(({atoms[i]: 1, price: distance} | {k: -v for k, v in costs[j].items()}, 0))
+        return {price: radius} | dict(zip(atoms, children["probability"], strict=True))
+
+    units, built = new(3), new(3, high=MOST)
+    rows += [({built[k]: sign, units[k]: -sign * UNIT[k]}, 0) for k, sign in product(range(3), (1, -1))]
+    objective = dict(zip(built, yearly, strict=True)) | to_go(tree.index[tree["parent"].isna()][0], built, 0)
+    matrix = pd.DataFrame([objective, *(row for row, _ in rows)], columns=range(len(lower))).fillna(0).to_numpy(float)
+    result = milp(
+        matrix[0],
+        constraints=LinearConstraint(matrix[1:], [side for _, side in rows]),
+        integrality=np.isin(np.arange(len(lower)), units[[0, 2]]),
+        bounds=Bounds(lower, upper),
+        options={"mip_rel_gap": 0},
+    )
+    return result.fun if result.success else np.inf

@@ -10,16 +10,19 @@ import pytest
 import energydro
 from energydro import cache
 from energydro.files import shipped
+from energydro.methods.multistage.policy import Policy
 from energydro.methods.near_optimal import NearOptimal
 from energydro.methods.plan import Ambiguity
 from energydro.methods.radius import RadiusChoice
 from energydro.methods.selection.result import Comparison
+from energydro.network.planning import NetworkPlan
 from energydro.problem.reduction import Reduction
 from energydro.problem.results import Decision, Evaluation, Result
 from energydro.solver.saa_gap import GapEstimate
 
 # Returned, never imported
 RESULTS = [Ambiguity, Comparison, Decision, Evaluation, GapEstimate, NearOptimal, RadiusChoice, Reduction, Result]
+RESULTS += [NetworkPlan, Policy]
 
 
 def members(name, thing):
@@ -58,6 +61,8 @@ def empty_folder_and_cache(tmp_path, monkeypatch):
 def test_the_example_is_right(name, empty_folder_and_cache):
     test, report = examples(name), []
     assert test.examples, f"The docstring of {name} has no example."
+    if any("pypsa" in example.source for example in test.examples):
+        pytest.importorskip("pypsa")
     result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test, out=report.append)
     assert result.attempted and not result.failed, "".join(report)
 

@@ -1,6 +1,7 @@
 """The grammar of the command line. It imports no numerical library, so that `--help` answers at once."""
 
 from argparse import Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import energydro
@@ -60,6 +61,15 @@ def _number_or_min(text: str) -> float | str:
     return text if text == "min" else _number(text)
 
 
+def _numbers(text: str, read: Callable[[str], float] = _number) -> list[float]:
+    return [read(part) for part in text.split(",")]
+
+
+def _lead_time(text: str) -> tuple[str, float]:
+    name, _, years = text.rpartition("=")
+    return name.strip(), _number(years)
+
+
 def _pair(text: str) -> tuple[str, str, float]:
     names, equals, value = text.rpartition("=")
     first, comma, second = names.partition(",")
@@ -80,7 +90,7 @@ def parser() -> ArgumentParser:
     top.add_argument("--version", action="version", version=f"energydro {energydro.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _book(_command(commands, "book", "Run the chapters and build the book."))
-    _solve(_command(commands, "solve", "Make an investment plan by one of five strategies."))
+    _solve(_command(commands, "solve", "Make an investment plan by one of six strategies."))
     _simulate(_command(commands, "simulate", "Test a saved plan on fresh scenarios, or at observed prices."))
     _select(_command(commands, "select", "Rank the uncertain parameters by their effect on the plan."))
     _init(_command(commands, "init", "Write the Swiss tables, to edit into your own system."))
@@ -154,13 +164,16 @@ def _solve(command: ArgumentParser) -> None:
     dro = _command(strategies, "dro", "Minimise the mean cost under the worst-case distribution near a reference.")
     _sampling(dro, 1000, "reference samples")
     radius.add_arguments(dro)
-    for decomposed in (stochastic, dro):
+    multistage = _command(strategies, "multistage", "Build some now, and the rest once prices have moved.")
+    _multistage(multistage)
+    for decomposed in (stochastic, dro, multistage):
         about = "also meet demand with demands, efficiencies and capacity factors all at their worst"
         decomposed.add_argument("--secure-supply", action="store_true", help=about)
+    for decomposed in (stochastic, dro):
         decomposed.add_argument("--plain", action="store_true", help="run Benders with no acceleration (slow)")
     for strategy in strategies.choices.values():
         _system(strategy)
-        _stopping(strategy, "3e-4" if strategy in (stochastic, dro) else "1e-4")
+        _stopping(strategy, "3e-4" if strategy in (stochastic, dro, multistage) else "1e-4")
         _computing(strategy, "save the plan as JSON, for `energydro simulate`", "the plan")
 
 
@@ -173,6 +186,31 @@ def _stochastic(command: ArgumentParser) -> None:
     about = "the quantile above which a scenario is among the most expensive (default 0.95)"
     risk.add_argument("--cvar-level", type=_number, metavar="Q", help=about)
     _divergences(risk)
+
+
+def _multistage(command: ArgumentParser) -> None:
+    about = "of each node's Wasserstein ball (default 0, the risk-neutral policy)"
+    command.add_argument("--radius", type=_number_or_min, metavar="R", help=about)
+    about = "measure distance in the model's own numbers, or in shares of each range (default raw)"
+    command.add_argument("--metric", choices=("raw", "range"), help=about)
+    about = "the share by which an investment costs more at a later date (default 0.05)"
+    command.add_argument("--later-premium", type=_number, metavar="P", help=about)
+    about = "from each later date to the target year (default 5, and 2 for a second date)"
+    command.add_argument("--years-left", type=_numbers, metavar="Y,...", help=about)
+    about = "replace the lead time of a technology, as in WIND=3, or with a bare number of all; may be repeated"
+    command.add_argument("--lead-time", type=_lead_time, action="append", default=[], metavar="NAME=Y", help=about)
+    tree = command.add_argument_group("the scenario tree")
+    source = tree.add_mutually_exclusive_group()
+    about = "a CSV or Excel table of node, parent, probability and values (default one from the ranges)"
+    source.add_argument("--tree", type=_path, metavar="FILE", help=about)
+    about = f"of the prices on a tree from the ranges: {', '.join(DISTRIBUTIONS)} (default uniform)"
+    source.add_argument("--distribution", choices=DISTRIBUTIONS, metavar="D", help=about)
+    about = "the children of a node at each step: two or three numbers (default 8,25)"
+    tree.add_argument("--branches", type=lambda text: _numbers(text, _whole), metavar="N,...", help=about)
+    about = "the correlation of a price from one year to the next, 0 to 1 (default 0.85)"
+    tree.add_argument("--persistence", type=_number, metavar="RHO", help=about)
+    about = "the parameters that move (default the prices among the paper's five)"
+    tree.add_argument("--parameters", type=radius.names, metavar="NAME,...", help=about)
 
 
 def _divergences(risk: Any) -> None:
@@ -205,6 +243,8 @@ def _network(command: ArgumentParser) -> None:
 def _simulate(command: ArgumentParser) -> None:
     command.add_argument("plan", type=_path, metavar="PLAN", help="a file that `energydro solve ... --out` wrote")
     _sampling(command, 10_000, "test scenarios")
+    about = "for a policy, the correlation of prices from year to year (default as it was made for)"
+    command.add_argument("--persistence", type=_number, metavar="RHO", help=about)
     observed = command.add_argument_group("observed prices, in place of drawn scenarios")
     about = "a CSV or Excel table with a column for each parameter, and a row for each year or month"
     observed.add_argument("--observations", type=_path, metavar="FILE", help=about)

@@ -6,9 +6,11 @@ from matplotlib.figure import Figure
 
 from energydro import plot
 from energydro.files import replacing
+from energydro.methods.multistage.policy import Policy
 from energydro.methods.plan import Plan
 from energydro.methods.simulation import Outcome
 from energydro.plot import style
+from energydro.plot.policy_tree import MOST_ROWS
 
 
 def _of_plan(plan: Plan) -> Figure:
@@ -22,6 +24,12 @@ def _of_plan(plan: Plan) -> Figure:
     return figure
 
 
+def _of_policy(policy: Policy) -> Figure:
+    figure = Figure(figsize=(style.WIDTH, 2 + 0.24 * min(len(policy.capacities), MOST_ROWS)))
+    plot.policy(policy, figure.subplots())
+    return figure
+
+
 def _of_outcome(outcome: Outcome) -> Figure:
     figure = Figure(figsize=(1.25 * style.WIDTH, 1.5))
     plot.costs({f"{len(outcome.runs):,} runs\n{outcome.distribution}": outcome}, figure.subplots(1, 4))
@@ -30,7 +38,10 @@ def _of_outcome(outcome: Outcome) -> Figure:
 
 @style.styled()
 def save(subject: Plan | Outcome, path: str) -> None:
-    """Draw a plan or an outcome, in the format that the suffix of the path names."""
-    figure = _of_plan(subject) if isinstance(subject, Plan) else _of_outcome(subject)
+    """Draw a plan, a policy or an outcome, in the format that the suffix of the path names."""
+    if isinstance(subject, Policy):
+        figure = _of_policy(subject)
+    else:
+        figure = _of_plan(subject) if isinstance(subject, Plan) else _of_outcome(subject)
     with replacing(path) as draft:
         figure.savefig(draft, format=Path(path).suffix[1:].lower())

@@ -32,7 +32,7 @@ def run(args: Namespace, workers: Workers) -> tuple[dict[str, Any], str]:
     network = read_network(args.network)
     if (held_out := None if args.held_out is None else read_network(args.held_out)) is not None:
         probabilities(held_out)  # refused before the solve
-    shared = {name: getattr(args, name) for name in _MODEL} | {"workers": workers}
+    shared: dict[str, Any] = {name: getattr(args, name) for name in _MODEL} | {"workers": workers}
     chosen = ("radius", "total_variation", "kl", "chi2", "gap", "time_limit")
     options = {name: value for name in chosen if (value := getattr(args, name)) is not None}
     if args.distance is not None:

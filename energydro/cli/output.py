@@ -15,7 +15,7 @@ from energydro.errors import InputError
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".json")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_INPUTS = ("data", "plan", "observations", "core", "time", "stoch", "roster", "network", "distance", "held_out")
+_INPUTS = ("data", "plan", "observations", "core", "time", "stoch", "roster", "network", "distance", "held_out", "tree")
 _SUFFIXES = {"simulate": TABLE_SUFFIXES, "select": TABLE_SUFFIXES, "mark": (".csv", ".xlsx"), "network": (".nc",)}
 
 

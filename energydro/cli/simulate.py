@@ -35,10 +35,11 @@ def run(args: Namespace, workers: Workers) -> tuple[dict[str, Any], str, Outcome
     system = with_policy(plan.system if args.data is None else load_system(args.data), args)
     result: dict[str, Any] = {"strategy": plan.strategy, "system": system.name}
     file, monthly = args.observations, args.monthly
+    options = {"persistence": args.persistence, "system": system, "workers": workers}
     if file is None:
         if monthly is not None:
             raise InputError("--monthly and --no-monthly say how to read a table: add --observations FILE.")
-        outcome = simulate(plan, args.distribution, args.samples, seed=args.seed, system=system, workers=workers)
+        outcome = simulate(plan, args.distribution, args.samples, seed=args.seed, **options)
         result |= {name: getattr(args, name) for name in ("distribution", "samples", "seed")} | _summary(outcome)
         saved = result | {"runs": outcome.runs.to_dict("list")} if _saves_json(args) else result
     else:
@@ -46,7 +47,7 @@ def run(args: Namespace, workers: Workers) -> tuple[dict[str, Any], str, Outcome
             raise InputError(
                 "With --observations nothing is drawn. Leave out --distribution, --samples and --correlation."
             )
-        outcome = simulate(plan, Path(file), monthly=monthly, system=system, workers=workers)
+        outcome = simulate(plan, Path(file), monthly=monthly, **options)
         result |= {"distribution": outcome.distribution, "samples": len(outcome.runs), "seed": args.seed}
         saved = result = result | _summary(outcome) | _observed(outcome, file)
     if _saves_json(args):

@@ -2,6 +2,7 @@
 
 import textwrap
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from energydro.cli import ambiguity_options as radius
 from energydro.cli.output import aligned, save
 from energydro.cli.policy import with_policy
 from energydro.errors import InputError
+from energydro.methods.multistage.lead_times import lead_times_of
+from energydro.methods.multistage.policy import Policy
 from energydro.methods.plan import Plan
 from energydro.parallel import Workers
 from energydro.system import System
 
 LEAST_SHOWN = 0.0005
-_ONLY_IN_THE_FILE = ("format", "version", "history", "points")
+_ONLY_IN_THE_FILE = ("format", "version", "history", "points", "tree", "later")
 # The heading of each end use, and the unit of its capacities.
 _END_USES = {
     "ELECTRICITY": ("Electricity", "GW"),
@@ -54,8 +57,10 @@ def _solve(args: Namespace, system: System, workers: Workers) -> tuple[Plan, dic
         return energydro.solve_worst_case(system, **options), {}
     if args.strategy == "robust":
         return energydro.solve_robust(system, args.budget, **options), {}
-    options |= {name: getattr(args, name) for name in ("samples", "seed", "secure_supply")}
-    options |= {"accelerated": not args.plain, "workers": workers}
+    options |= {"seed": args.seed, "secure_supply": args.secure_supply, "workers": workers}
+    if args.strategy == "multistage":
+        return _multistage(args, system, options)
+    options |= {"samples": args.samples, "accelerated": not args.plain}
     if args.strategy == "dro":
         chosen, extra = radius.dro_arguments(args, system, workers)
         return energydro.solve_dro(system, **({"reference": args.distribution} | options | chosen)), extra
@@ -67,6 +72,31 @@ def _solve(args: Namespace, system: System, workers: Workers) -> tuple[Plan, dic
             raise InputError("--cvar-level has no effect without a --cvar-weight above 0.")
         options["cvar_level"] = args.cvar_level
     return energydro.solve_stochastic(system, args.distribution, **options), {}
+
+
+def _multistage(args: Namespace, system: System, options: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
+    own = ("radius", "metric", "later_premium", "years_left", "branches", "persistence", "parameters")
+    options |= {name: value for name in own if (value := getattr(args, name)) is not None}
+    named = dict(args.lead_time)
+    lead_times = lead_times_of(system, named.pop("", None)).to_dict() | named
+    tree = args.distribution or "uniform" if args.tree is None else Path(args.tree)
+    policy = energydro.solve_multistage(system, tree, lead_times=lead_times, **options)
+    added = {node: row[row > 0].to_dict() for node, row in policy.additions.iterrows()}
+    return policy, {"radius": policy.settings["radius"], "additions": added}
+
+
+def _additions(policy: Policy) -> str:
+    data, added = policy.system.data, policy.additions
+    spent, labels = added.max() * data.investment.values, data.technology_label.to_pandas()
+    rows = [
+        (f"  {labels[name]}", f"{(own > 0.01 * own.max()).sum():,} of {len(own):,}", f"{own.max():,.3f}")
+        for name, own in added.items()
+        if spent[name] > 0.01 * spent.max()
+    ]
+    smaller = "\n  and smaller additions, which --json lists" * bool((spent > 0).sum() > len(rows))
+    return (
+        aligned([("Added later", "At nodes", "At most"), *rows], "<>>") + smaller if rows else "Nothing is added later."
+    )
 
 
 def _setting(value: Any) -> str:
@@ -86,7 +116,7 @@ def _facts(plan: Plan, extra: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("Emission cap", f"{cap:,g} kt a year"))
     rows += [("Correlation", f"{a} and {b}: {value:g}") for (a, b), value in plan.system.correlation.items()]
     for name, value in plan.settings.items():
-        if name not in ("gap", "scenario"):
+        if name not in ("gap", "scenario", "lead_times"):
             rows.append((_TITLES.get(name, name.replace("_", " ").capitalize()), _setting(value)))
     if "radius_rule" in extra:
         rows.append(("Radius chosen by", extra["radius_rule"]))
@@ -121,8 +151,10 @@ def _text(plan: Plan, extra: dict[str, Any], out: str | None) -> str:
     if (split := plan.split[plan.split > 0]).size:
         shares = [(f"Share of {str(name).replace('_', ' ')}", f"{share:.1%}") for name, share in split.items()]
         parts.append(aligned(shares, "<>"))
+    if isinstance(plan, Policy):
+        parts.append(_additions(plan))
     if "note" in extra:
         parts.append(textwrap.fill(extra["note"], 110))
-    if plan.strategy == "dro" and not plan.settings["secure_supply"]:
+    if plan.strategy in ("dro", "multistage") and not plan.settings["secure_supply"]:
         parts.append(_UNPROTECTED)
     return "\n\n".join(parts + [f"Saved as {out}"] * (out is not None))

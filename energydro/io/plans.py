@@ -9,11 +9,14 @@ import pandas as pd
 
 from energydro.errors import InputError, suggestion
 from energydro.files import write_text
+from energydro.methods.multistage import tree as trees
+from energydro.methods.multistage.policy import Policy
 from energydro.methods.plan import Ambiguity, Plan
 from energydro.solver.settings import HISTORY
 from energydro.system import System
+from energydro.system.grid import Grid
 
-FORMAT, VERSION = "energydro-plan", 1
+FORMAT, VERSION = "energydro-plan", 2  # only a policy needs 2, so other plans are written as 1
 MOST_BYTES = 200_000_000
 
 
@@ -21,7 +24,7 @@ def to_dict(plan: Plan) -> dict[str, Any]:
     """Return what the plan's file holds."""
     stored = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if isinstance(plan, Policy) else 1,
         "strategy": plan.strategy,
         "settings": plan.settings,
         "objective": plan.objective,
@@ -38,6 +41,13 @@ def to_dict(plan: Plan) -> dict[str, Any]:
     }
     if plan.ambiguity is not None:
         stored |= {**vars(plan.ambiguity), "points": plan.ambiguity.points.to_dict("list")}
+    if isinstance(plan, Policy):
+        tree = plan.tree.reset_index().astype(object)
+        stored["tree"] = tree.where(tree.notna(), None).to_dict("list")
+        stored["later"] = {
+            node: {"capacity": plan.capacities.loc[node].to_dict(), "split": plan.splits.loc[node].to_dict()}
+            for node in plan.capacities.index[1:]
+        }
     return stored | {"system": plan.system.to_dict()}
 
 
@@ -68,6 +78,7 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
     Returns
     -------
     Plan
+        A `Policy`, if the file holds one.
 
     Raises
     ------
@@ -89,10 +100,11 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
         raise InputError(f"The plan {path} is damaged: its format version is {version!r}.")
     if version > VERSION:
         raise InputError(
-            f"{path} has plan format version {version}, and this energydro reads version {VERSION}. Upgrade energydro."
+            f"{path} has plan format version {version}, and this energydro reads up to {VERSION}. Upgrade energydro."
         )
     try:
-        return _from_dict(stored)
+        plan = _from_dict(stored)
+        return _policy(plan, stored) if plan.strategy == "multistage" else plan
     except KeyError as error:
         raise InputError(f"The plan {path} is damaged: it has no {error}.") from None
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -139,6 +151,25 @@ def _ambiguity(stored: dict[str, Any]) -> Ambiguity:
     radius, least, size = (_number(stored[key], key) for key in ("radius", "least_radius", "support_size"))
     points = {name: [_number(value, name) for value in column] for name, column in stored["points"].items()}
     return Ambiguity(radius, least, int(size), pd.DataFrame(points, dtype=float))
+
+
+def _policy(plan: Plan, stored: dict[str, Any]) -> Policy:
+    settings, table = plan.settings, pd.DataFrame(stored["tree"])
+    tree, names = trees.checked(table), Grid(plan.system, settings["parameters"], settings["metric"]).names
+    table, dates = table.set_index(table["node"].map(str)).loc[tree.index], tree["date"].max()
+    numbers = table[["probability", *names, "worst_probability", "cost"]].astype(float)
+    if not np.isfinite(numbers.iloc[1:]).all(axis=None):
+        raise ValueError("each node of its tree needs a number in each column.")
+    _number(settings["later_premium"], "premium")
+    if len(trees.links(settings["persistence"], settings["years_left"])) != dates - 1:
+        raise ValueError("its 'years_left' must have a number for each later date.")
+    nodes = tree.index[tree["date"] < dates]
+    own = [stored, *(stored["later"][node] for node in nodes[1:])]
+    capacities, splits = (
+        pd.DataFrame([_numbers(part, key, getattr(plan, key).index) for part in own]).set_axis(nodes)
+        for key in ("capacity", "split")
+    )
+    return Policy(**vars(plan), tree=tree[trees.STRUCTURE].assign(**numbers), capacities=capacities, splits=splits)
 
 
 def _from_dict(stored: dict[str, Any]) -> Plan:

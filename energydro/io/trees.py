@@ -37,7 +37,8 @@ def read_tree(path: str | os.PathLike[str], system: System) -> pd.DataFrame:
     rest = [place for place, title in enumerate(titles) if title not in (*TITLES, *_WRITTEN)]
     body, unit = list(grid.body(at)), units.split_title(text_of(header[probability]))[1]
     numbers = ((place, cells[place]) for _, _, cells in body for place in (probability, *rest))
-    notation, rows = Notation(numbers, grid.delimiter), []
+    notation = Notation(numbers, grid.delimiter)
+    rows: list[list[Any]] = []
     values = [(number, ["label", *(header[place] for place in rest)])]
 
     def name(cell: Any) -> str | None:

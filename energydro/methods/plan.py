@@ -52,7 +52,7 @@ class Plan(Result):
     system
         The system that the plan was made for.
     strategy, settings
-        "deterministic", "worst-case", "robust", "stochastic" or "dro", and the arguments of the solve.
+        "deterministic", "worst-case", "robust", "stochastic", "dro" or "multistage", and the arguments of the solve.
     capacity
         By technology, existing capacity included: GW, or GWh for a store, or Mpkm/h and Mtkm/h for transport.
     split

@@ -31,10 +31,12 @@ def time_left(settings: Settings, began: float) -> Settings:
     return replace(settings, time_limit=max(limit - (time.monotonic() - began), min(limit, LEAST_SECONDS)))
 
 
-def system_of(plan: Plan, system: System | None = None) -> System:
+def system_of(plan: Plan, system: System | None = None, or_policy: bool = False) -> System:
     """Return the system on which to run a plan: by default, its own."""
     if not isinstance(plan, Plan):
         raise InputError(f"Expected a Plan, not {type(plan).__name__}. `load_plan` reads one from a file.")
+    if plan.strategy == "multistage" and not or_policy:
+        raise InputError("A policy builds more later, and this needs fixed capacities. Pass `policy.at(node)`.")
     return plan.system if system is None else given_or_swiss(system)
 
 

@@ -9,6 +9,8 @@ import xarray as xr
 
 from energydro.cache import cached
 from energydro.errors import InputError
+from energydro.methods.multistage.paths import Follower, observed_paths
+from energydro.methods.multistage.policy import Policy
 from energydro.methods.observed import Observations, Observed, is_observed, observed_scenarios
 from energydro.methods.plan import Plan
 from energydro.methods.planning import fix_plan, system_of
@@ -43,6 +45,7 @@ class Outcome:
         - ``unserved_other``: electricity (GWh) and transport (Mpkm, Mtkm) not supplied, summed.
         - ``imports``: GWh of electricity.
         - ``emissions`` and ``excess_emissions`` (over the cap): kt of CO2 equivalent.
+        - For a policy, the last decision ``node`` that the run reached. Its investment includes the premium.
     distribution
         The name of the test distribution, or "table".
     months
@@ -104,6 +107,7 @@ def simulate(
     seed: int = 0,
     correlation: Correlation | None = None,
     monthly: bool | None = None,
+    persistence: float | None = None,
     system: System | None = None,
     constraints: Constraints | None = None,
     kernel: bool = True,
@@ -116,7 +120,9 @@ def simulate(
     Parameters
     ----------
     plan
-        The plan to test.
+        The plan to test. A `Policy` is followed along paths that end in the same scenarios: at each later date it
+        acts as at the nearest child of its last node. Its observations are a row for each year, or a table indexed
+        by path and date (from 1).
     distribution
         "uniform", "lognormal" or "triangular"; or the scenarios themselves, as factors in a table like
         that of `sample`, in which parameters left out are nominal. Or observations, which may lie outside the
@@ -130,6 +136,8 @@ def simulate(
         True makes one run of each calendar year of the observations, in which each month has its own prices. The
         rows' labels name the months. False makes one run of each row. By default a file is taken as its labels
         say, and each row of a data frame is a run.
+    persistence
+        For a policy, that of the drawn paths. By default, the one that it was made for.
     system
         Other data to run the plan on, such as other prices. By default, the plan's own.
     constraints
@@ -175,21 +183,29 @@ def simulate(
     >>> len(outcome.runs), int(outcome.months.loc[2022, "operation"].idxmax())
     (1, 12)
     """
-    system = system_of(plan, system)
+    system = system_of(plan, system, or_policy=True)
     scenarios: Any = distribution
+    if persistence is not None and (is_observed(distribution) or not isinstance(plan, Policy)):
+        raise InputError("A persistence applies to the paths that are drawn for a policy from `solve_multistage`.")
     if is_observed(distribution):  # read before the cache is asked, which must go by a file's content
         check_undrawn(correlation)
         scenarios = observed_scenarios(system, distribution, monthly)
+        if isinstance(plan, Policy):
+            scenarios = observed_paths(plan, scenarios)
     elif monthly:
         raise InputError("Monthly prices are observed, never drawn: give a table or the path of a file.")
     # A plan under constraints is never stored anyway, and its warning then points at the caller.
     run = _simulate if plan.constraints else _simulate_or_recall
-    return run(plan, scenarios, samples, seed, correlation, system, constraints, kernel, workers)
+    return run(plan, scenarios, samples, seed, correlation, persistence, system, constraints, kernel, workers)
 
 
-def _run_block(shared: tuple[Accounts, Any, int], block: tuple[int, int] | Floats) -> Floats:
-    accounts, sampler, seed = shared
-    return accounts.settle(sampler.block(seed, "test", block) if isinstance(block, tuple) else block)
+def _run_block(shared: tuple[Accounts | Follower, Any, int], block: tuple[int, int] | Floats) -> Floats:
+    runner, sampler, seed = shared
+    if not isinstance(block, tuple):
+        return runner.settle(block)
+    if isinstance(runner, Follower):
+        return runner.settle(sampler.paths(seed, block, runner.links))
+    return runner.settle(sampler.block(seed, "test", block))
 
 
 def _simulate(
@@ -198,6 +214,7 @@ def _simulate(
     samples: int,
     seed: int,
     correlation: Correlation | None,
+    persistence: float | None,
     system: System,
     constraints: Constraints | None,
     kernel: bool,
@@ -216,18 +233,22 @@ def _simulate(
         parts = blocks(samples)
 
     accounts, months = Accounts(*fix_plan(plan, system, constraints), kernel, prices), None
+    columns = [*COLUMNS, "node"] if isinstance(plan, Policy) else list(COLUMNS)
     if isinstance(scenarios, Observed) and prices:
         results, by_month = accounts.settle_months(scenarios.factors)
         rows = pd.MultiIndex.from_product([index, system.data.indexes["month"]])
         months = pd.DataFrame(by_month.reshape(len(rows), -1), rows, list(MONTHLY_COLUMNS))
     else:
-        shared = pool.share((accounts, sampler, seed))
-        results = np.empty((len(index), len(COLUMNS)))
+        runner = Follower(plan, accounts, persistence) if isinstance(plan, Policy) else accounts
+        shared, results = pool.share((runner, sampler, seed)), np.empty((len(index), len(columns)))
         with progress("Simulating", len(index)) as bar:
             for number, part in enumerate(pool.map(_run_block, shared, parts)):
                 results[number * BLOCK :][: len(part)] = part
                 bar.update(len(part))
-    return Outcome(pd.DataFrame(results, index, list(COLUMNS), copy=False).astype({"short": bool}), name, months)
+    runs = pd.DataFrame(results, index, columns, copy=False).astype({"short": bool})
+    if isinstance(plan, Policy):
+        runs["node"] = plan.capacities.index[runs["node"].astype(int)]
+    return Outcome(runs, name, months)
 
 
 _simulate_or_recall = cached(_simulate)

@@ -1,6 +1,8 @@
 """Run a fixed plan, and keep its books as the paper does."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -66,6 +68,13 @@ class Accounts:
             heat @ demand.constant.base,
             sparse.csr_array(heat[None] @ demand.constant.effect),
         )
+
+    def extended(self, x: Floats, premium: float) -> Self:
+        """Return the accounts of a first stage that adds to this one, at a ``premium``."""
+        later, added = copy(self), (x - self.x)[self.model.columns["new_capacity"]]
+        later.x, later.capacity = x, self.capacity + added
+        later.reported = self.reported + (1 + premium) * added
+        return later
 
     def _meters(self) -> sparse.csr_array:
         """Return the rows that read yearly amounts off a second-stage solution."""

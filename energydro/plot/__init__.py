@@ -8,6 +8,7 @@ from energydro.plot.balance import monthly_balance
 from energydro.plot.bounds import convergence
 from energydro.plot.capacity_mix import capacity
 from energydro.plot.cost_boxes import costs
+from energydro.plot.policy_tree import policy
 from energydro.plot.sankey import energy_flows
 from energydro.plot.selection import importance, shap
 from energydro.plot.worst_case import worst_case_distribution
@@ -19,6 +20,7 @@ __all__ = [
     "energy_flows",
     "importance",
     "monthly_balance",
+    "policy",
     "shap",
     "worst_case_distribution",
 ]

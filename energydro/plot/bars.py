@@ -40,7 +40,9 @@ def name_rows(axes: Sequence[Axes], names: Iterable[object]) -> None:
         axis.tick_params(axis="y", labelleft=False)
 
 
-def stack(axis: Axes, table: pd.DataFrame, places: np.ndarray, colours: Sequence[str], smallest: float) -> None:
+def stack(
+    axis: Axes, table: pd.DataFrame, places: np.ndarray, colours: Sequence[str], smallest: float, digits: int = 1
+) -> None:
     """Draw the rows of a table as stacked bars, with the totals and the parts from `smallest` up written out."""
     left = np.zeros(len(table))
     for (name, widths), colour in zip(table.items(), colours, strict=True):
@@ -52,7 +54,9 @@ def stack(axis: Axes, table: pd.DataFrame, places: np.ndarray, colours: Sequence
         axis.bar_label(parts, texts, label_type="center", color=ink_on(colour), fontsize=8.5, bbox=plate)
         left += widths.to_numpy()
     for place, total in zip(places, left, strict=True):
-        axis.annotate(f"{total:.1f}", (total, place), (4, 0), textcoords="offset points", va="center", weight="bold")
+        axis.annotate(
+            f"{total:,.{digits}f}", (total, place), (4, 0), textcoords="offset points", va="center", weight="bold"
+        )
 
 
 def patch_legend(where: FigureBase | Sequence[Axes], colours: Mapping[str, str]) -> None:

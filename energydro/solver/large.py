@@ -91,7 +91,7 @@ class LargeSolver:
                 setter[column[tight]] = tight
                 chosen = setter[setter >= 0]
                 duals[row[chosen]] += multiplier[column[chosen]] / entry[chosen]
-            slope = -np.bincount(recourse.columns[early], duals[recourse.rows[early]] * entries[early], len(x))
+            slope = -1.0 * np.bincount(recourse.columns[early], duals[recourse.rows[early]] * entries[early], len(x))
             return Answer(feasible, value, slope, duals[recourse.watched], *rest)
 
         duals, pushed = np.zeros(rows), np.zeros((2, columns))
@@ -163,7 +163,7 @@ def _without_slacks(basis: highspy.HighsBasis, columns: int) -> Basis:
 
 def _ray(program: Program, solver: highspy.Highs) -> tuple[float, Floats, Floats] | None:
     """Return the violation that HiGHS's dual ray proves, and its multipliers; None unless it is a clear proof."""
-    _, exists, ray = solver.getDualRay()
+    _, exists, ray = solver.getDualRay()  # type: ignore[attr-defined]
     if not exists or not np.any(ray):
         return None
     duals = np.array(ray) / np.abs(ray).max()

@@ -15,6 +15,7 @@ from energydro.solver.subproblems import Pass
 from energydro.solver.tolerances import LEAST_GAP, ROUNDING
 
 MOST_ROUNDS = 500
+FAR = 100
 
 
 def multipliers(
@@ -22,7 +23,7 @@ def multipliers(
 ) -> tuple[Floats, Floats] | None:
     """Return the multipliers of the first stage's rows, and of each scenario's watched rows, with its probability.
 
-    Integer variables stay as in the solution ``x``. The result is None if the cuts do not bound the others.
+    Integer variables stay as in the solution ``x``. The result is None if the cuts do not bound the cost.
     """
     scenario, feasible, intercept, slope = (
         np.concatenate([getattr(result, name) for result, _ in journal])
@@ -31,6 +32,7 @@ def multipliers(
     count, rows, cuts = len(costs), len(first.row_lower), np.arange(len(scenario))
     own = sparse.csr_array((feasible * 1.0, (cuts, scenario)), (len(cuts), count + 1))
     free, whole = np.full(count + 1, np.inf), first.step > 0
+    reach = np.where(whole, 0, FAR * (np.abs(x) + 1))  # the first distributions alone may not bound the cost
     # The columns are x, each scenario's cost, and their worst-case mean.
     solver = highs.load(
         Program(
@@ -38,8 +40,8 @@ def multipliers(
             matrix=sparse.block_array([[first.matrix, None], [-slope, own]], format="csr"),
             row_lower=np.r_[first.row_lower, intercept],
             row_upper=np.r_[first.row_upper, np.full(len(cuts), np.inf)],
-            lower=np.r_[np.where(whole, x, first.lower), -free],
-            upper=np.r_[np.where(whole, x, first.upper), free],
+            lower=np.r_[np.maximum(x - reach, first.lower), -free],
+            upper=np.r_[np.minimum(x + reach, first.upper), free],
             step=np.zeros(len(x) + count + 1),
         )
     )

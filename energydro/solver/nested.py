@@ -33,7 +33,7 @@ REACH = 0.05  # of a node's trust region, at the start of a visit
 
 @dataclass(frozen=True, eq=False)
 class Date:
-    """What a later date may do: add to the variables that ``grow``, at a ``cost``, and change all but the ``frozen``."""
+    """A later date may add to the variables that ``grow``, at a ``cost``, and change all but the ``frozen``."""
 
     cost: Floats
     grow: np.ndarray
@@ -81,7 +81,10 @@ class Node:
 
     def __getstate__(self) -> dict[str, Any]:
         """HiGHS cannot travel to a Dask worker, so the master is made again there from the pool of cuts."""
-        return vars(self) | {"region": None, "run": self.run.like(self.run.problem, self.run.subproblems, self.run.cuts)}
+        return vars(self) | {
+            "region": None,
+            "run": self.run.like(self.run.problem, self.run.subproblems, self.run.cuts),
+        }
 
     def _best_in(self, box: Box) -> list[Point]:
         x = np.reshape([point.x for point in self.known], (-1, len(self.centre)))
@@ -203,8 +206,8 @@ class NestedBenders(Benders):
         """Return the first decision with its bounds, and all that follows it."""
         settings = settings.started()
         solution = self.solve(self.tree.ambiguity, settings)
-        assert self.way is not None and isinstance(children := self._last().subproblems, Subtrees)
-        scaling = self.way[1]
+        assert self.way is not None
+        children, scaling = self._last().subproblems, self.way[1]
         column = scaling.column[: len(solution.x)]
 
         def unscaled(choice: Choice) -> Choice:
@@ -261,4 +264,5 @@ class NestedBenders(Benders):
     def _like(self, *_: Any) -> NoReturn:
         raise highs.NumericalError("a limit is so large that it acts as a big M, which several stages cannot bear")
 
-    _solve_capped = _like
+    def _solve_capped(self, *_: Any) -> NoReturn:
+        self._like()

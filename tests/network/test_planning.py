@@ -13,7 +13,9 @@ from energydro import InfeasibleError, InputError, evaluate_network, solve_netwo
 from energydro.cli import main
 from energydro.solver import program
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::FutureWarning", "ignore::DeprecationWarning", "error:The solve did not"
+)
 needs_examples = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="ENERGYDRO_NETWORKS names no folder of examples")
 
 

@@ -20,9 +20,7 @@ def assumed() -> pd.DataFrame:
 def lead_times_of(system: System, given: Any) -> pd.Series:
     """Return the lead time of each technology and split: one number for all, or the defaults with some changes."""
     data, years = system.data, assumed()["years"].astype(float)
-    by_name, by_role, by_use = (
-        data[kind].to_series().map(years[kind]) for kind in ("technology", "role", "end_use")
-    )
+    by_name, by_role, by_use = (data[kind].to_series().map(years[kind]) for kind in ("technology", "role", "end_use"))
     table = pd.concat([by_name.fillna(by_role).fillna(by_use), data.split.to_series().map(years["split"])])
     table = table.fillna(OTHERWISE).rename("lead_time")
     named = isinstance(given, Mapping | pd.Series)
@@ -30,6 +28,8 @@ def lead_times_of(system: System, given: Any) -> pd.Series:
         if name not in table.index:
             raise InputError(f"Lead times: {name!r} is no technology or split.{suggestion(str(name), table.index)}")
         if not is_number(value) or not 0 <= value < float("inf"):
-            raise InputError(f"The lead time{f' of {name}' * named} must be a number of years from 0 up, not {value!r}.")
+            raise InputError(
+                f"The lead time{f' of {name}' * named} must be a number of years from 0 up, not {value!r}."
+            )
         table[name] = float(value)
     return table

@@ -32,14 +32,14 @@ from energydro.system import System
 from energydro.system.grid import Grid, default_parameters
 from energydro.system.parameters import FREE
 
-BRANCHES, YEARS_LEFT = (5, 5, 8), (5.0, 2.0)
+BRANCHES, YEARS_LEFT = (8, 25), (5.0, 2.0)
 PERSISTENCE = 0.85
 
 
 def solve_multistage(
     system: System | None = None,
     tree: str | os.PathLike[str] | pd.DataFrame = "uniform",
-    radius: float = 0.0,
+    radius: float | str = 0.0,
     *,
     branches: Sequence[int] | None = None,
     persistence: float = PERSISTENCE,
@@ -69,9 +69,9 @@ def solve_multistage(
         ``probability`` (given the parent) and a factor for each parameter. All paths have two or three steps.
         At most 20,000 leaves, and 1,000 nodes at the later dates.
     radius
-        Of each ball. The children are its whole support, so the least radius is 0, which is the risk-neutral policy.
+        Of each ball. The children are its whole support, so the least radius ("min") is 0: the risk-neutral policy.
     branches
-        For a tree from the ranges: the children of a node at each step, two or three numbers. By default (5, 5, 8).
+        For a tree from the ranges: the children of a node at each step, two or three numbers. By default (8, 25).
     persistence
         The correlation of a price's normal score from one year to the next. At 0 waiting tells nothing, and at 1 the
         first later date tells all. With a table, only `simulate` uses it.
@@ -114,6 +114,7 @@ def solve_multistage(
     True
     """
     system = given_or_swiss(system)
+    radius = 0.0 if isinstance(radius, str) and radius == "min" else radius
     for name, value in {"radius": radius, "premium for building later": later_premium}.items():
         if not is_number(value) or not 0 <= value < np.inf:
             raise InputError(f"The {name} must be a number from 0 up, not {value!r}.")
@@ -131,10 +132,11 @@ def solve_multistage(
         trees.links(persistence, years)
     else:
         if np.shape(branches := BRANCHES if branches is None else branches) not in ((2,), (3,)):
-            raise InputError(f"Expected two or three numbers of branches, such as (5, 5, 8), not {branches!r}.")
+            raise InputError(f"Expected two or three numbers of branches, such as (8, 25), not {branches!r}.")
         usual = default_parameters(system)
         prices = [name for name in usual if name.startswith("price.")] or usual
-        years, grid = _years(years_left, len(branches) - 1), Grid(system, prices if parameters is None else parameters, metric)
+        years = _years(years_left, len(branches) - 1)
+        grid = Grid(system, prices if parameters is None else parameters, metric)
         table = trees.grown(system, grid.names, tree, branches, trees.links(persistence, years), seed)
         arguments = {"tree": tree, "branches": [int(count) for count in branches], "seed": int(seed)}
     arguments |= {
@@ -185,7 +187,11 @@ def _policy(
         places, weights = grid.coordinates(values[own]), reach[own]
         ball = Wasserstein(distances(places, places), radius, weights) if radius else Expectation(weights)
         reach[own] *= reach[node]
-        return Branching(ball, tuple(map(branching, own))) if own[0] < first_leaf else Branching(ball, (), own - first_leaf)
+        return (
+            Branching(ball, tuple(map(branching, own)))
+            if own[0] < first_leaf
+            else Branching(ball, (), own - first_leaf)
+        )
 
     root, leaves = branching(0), model.features(grid.scenarios(values[first_leaf:]))
     required = stress_scenario(model) if arguments["secure_supply"] else None

@@ -1,6 +1,7 @@
 """What to build now, and what to add at each node of a tree."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,8 +72,8 @@ class Policy(Plan):
             raise InputError(f"The tree has no node {node!r}.{suggestion(str(node), self.tree.index)}")
         last = node if node in self.capacities.index else self.tree.loc[node, "parent"]
         own = {"capacity": self.capacities.loc[last].rename("capacity"), "split": self.splits.loc[last].rename("split")}
-        plain = {field.name: getattr(self, field.name) for field in fields(Plan)}
-        return Plan(**plain | own | {"strategy": "node of a policy"})
+        plain: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Plan)}
+        return replace(Plan(**plain), strategy="node of a policy", **own)
 
     def __repr__(self) -> str:
         leaves = np.count_nonzero(self.tree["date"] == self.tree["date"].max())
