@@ -4,7 +4,8 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from energydro.solver.program import Floats
@@ -18,6 +19,29 @@ _LEAN: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wr
 compiled = njit(nogil=True, error_model="numpy", **_LEAN)
 
 signed: Any = np.int64  # an unsigned index that meets a signed number would turn into a float
+
+
+@intrinsic
+def bare(_: Any, given: Any) -> tuple[Any, Any]:
+    """Return an array, or a tuple of them, with each array as a pointer to its first element.
+
+    An array is seven numbers to pass to each inner function, and much code at each use. With pointers the kernel
+    compiles several times faster. The arrays must be contiguous, and outlive the pointers.
+    """
+
+    def kind_of(kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return types.BaseTuple.from_types([kind_of(part) for part in kind], getattr(kind, "instance_class", None))
+        return types.CPointer(kind.dtype) if isinstance(kind, types.Array) and kind.layout == "C" else kind
+
+    def convert(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            parts = [convert(context, builder, part, builder.extract_value(value, k)) for k, part in enumerate(kind)]
+            return context.make_tuple(builder, kind_of(kind), parts)
+        return value if kind_of(kind) == kind else context.make_array(kind)(context, builder, value).data
+
+    return kind_of(given)(given), lambda context, builder, _, values: convert(context, builder, given, values[0])
+
 
 AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
 OPTIMAL, INFEASIBLE, UNSETTLED = 0, 1, 2
@@ -36,6 +60,8 @@ class Lp(NamedTuple):
     upper: Floats
     row_lower: Floats
     row_upper: Floats
+    rows: int
+    columns: int
 
 
 class Reduction(NamedTuple):
@@ -95,6 +121,7 @@ class Factor(NamedTuple):
     stack: Index
     late_column: Index
     late_row: Index
+    room: int  # for entries
 
 
 class Pivoting(NamedTuple):
@@ -112,11 +139,11 @@ class Pivoting(NamedTuple):
 @cache
 def _dtypes(kind: type) -> dict[str, type]:
     dtypes = {Floats: np.float64, Index: np.uint32, Marks: np.int8, Counts: np.int64}
-    return {name: dtypes[hint] for name, hint in kind.__annotations__.items()}
+    return {name: dtypes[hint] for name, hint in kind.__annotations__.items() if hint is not int}
 
 
-def _allocate(kind: type, lengths: dict[str, int], default: int) -> tuple:
-    return kind(*(np.zeros(lengths.get(name, default), dtype) for name, dtype in _dtypes(kind).items()))
+def _allocate(kind: type, lengths: dict[str, int], default: int, *sizes: int) -> tuple:
+    return kind(*(np.zeros(lengths.get(name, default), dtype) for name, dtype in _dtypes(kind).items()), *sizes)
 
 
 def workspace(rows: int, columns: int, entries: int) -> tuple:
@@ -126,6 +153,6 @@ def workspace(rows: int, columns: int, entries: int) -> tuple:
     return (
         _allocate(Reduction, {}, room),
         _allocate(Small, dict.fromkeys(["row", "value", "row_column", "row_value"], entries), room),
-        _allocate(Factor, {"row": fill, "value": fill}, room),
+        _allocate(Factor, {"row": fill, "value": fill}, room, fill),
         _allocate(Pivoting, {}, room),
     )

@@ -16,6 +16,7 @@ from energydro.solver.kernel.arrays import (
     Counts,
     Lp,
     Marks,
+    bare,
     compiled,
     workspace,
 )
@@ -51,7 +52,7 @@ def _solve(
         outcome, pivots = optimise(small, n, m, factor, pivoting)
         effort[0], effort[1], effort[2] = m, n, pivots
         if outcome == INFEASIBLE:
-            for i in range(len(dual)):
+            for i in range(lp.rows):
                 dual[i] = 0.0
         for k in range(m):
             dual[reduction.kept_rows[k]] += small.dual[k]
@@ -67,39 +68,45 @@ def _solve(
 
 
 @compiled
+def _fill(packed: Packed, lp: Lp, data: Floats, sizes: tuple[int, int, int], x: Floats, features: Floats) -> None:
+    """Write one scenario's numbers into ``data``, which ``lp`` is a view of, and move the first stage to the sides."""
+    varying, first_link, links = sizes
+    for k in range(varying):
+        level = packed.base[packed.varying[k]]
+        for e in range(packed.term_start[k], packed.term_start[k + 1]):
+            level += packed.term_weight[e] * features[packed.term_feature[e]]
+        data[packed.varying[k]] = level
+    for i in range(lp.rows):
+        lp.row_lower[i], lp.row_upper[i] = data[3 * lp.columns + i], data[3 * lp.columns + lp.rows + i]
+    for e in range(links):
+        taken = data[first_link + e] * x[packed.link_column[e]]
+        lp.row_lower[packed.link_row[e]] -= taken
+        lp.row_upper[packed.link_row[e]] -= taken
+
+
+@compiled
 def _solve_each(
     packed: Packed,
+    sizes: tuple[int, int, int],
     lp: Lp,
-    data: Floats,
-    x: Floats,
+    vectors: tuple,
+    work: tuple,
     scenarios: Floats,
     run: int,
-    work: tuple,
-    scratch: Floats,
     out: Answers,
 ) -> None:
-    n, m = len(lp.cost), len(lp.row_lower)
-    limits, links = data[3 * n :], data[len(data) - len(packed.link_row) :]
-    dual, activity = scratch[0], scratch[1]
+    (data, x, dual, activity), (_, first_link, links) = vectors, sizes
     for s in range(len(scenarios)):
-        features, y, basis = scenarios[s], out.solution[min(s, len(out.solution) - 1)], out.basis[s]
-        for k in range(len(packed.varying)):
-            level = packed.base[packed.varying[k]]
-            for e in range(packed.term_start[k], packed.term_start[k + 1]):
-                level += packed.term_weight[e] * features[packed.term_feature[e]]
-            data[packed.varying[k]] = level
-        for i in range(m):
-            lp.row_lower[i], lp.row_upper[i] = limits[i], limits[m + i]
-        for e in range(len(links)):
-            taken = links[e] * x[packed.link_column[e]]
-            lp.row_lower[packed.link_row[e]] -= taken
-            lp.row_upper[packed.link_row[e]] -= taken
+        y, basis = bare(out.solution[min(s, len(out.solution) - 1)]), bare(out.basis[s])
+        _fill(packed, lp, data, sizes, x, bare(scenarios[s]))
         if s % run:
-            for k in range(n + m):
-                basis[k] = out.basis[s - 1, k]
-        out.outcome[s], out.value[s] = _solve(packed, lp, work, dual, activity, y, basis, out.effort[s])
-        for e in range(len(links)):
-            out.slope[s, packed.link_column[e]] -= links[e] * dual[packed.link_row[e]]
+            before = bare(out.basis[s - 1])
+            for k in range(lp.columns + lp.rows):
+                basis[k] = before[k]
+        outcome, value = _solve(packed, lp, work, dual, activity, y, basis, bare(out.effort[s]))
+        bare(out.outcome)[s], bare(out.value)[s], slope = outcome, value, bare(out.slope[s])
+        for e in range(links):
+            slope[packed.link_column[e]] -= data[first_link + e] * dual[packed.link_row[e]]
 
 
 def _entry_point() -> Callable[..., int]:
@@ -107,8 +114,9 @@ def _entry_point() -> Callable[..., int]:
     sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(tolerances.__file__)]
     version = zlib.crc32(b"".join(path.read_bytes() for path in sources))
 
-    def enter(*arguments: object) -> int:
-        _solve_each(*arguments)
+    def enter(fixed: tuple, scenarios: Floats, run: int, out: Answers) -> int:
+        packed, sizes, lp, vectors, work = bare(fixed)
+        _solve_each(packed, sizes, lp, vectors, work, scenarios, run, out)
         return version
 
     return Cached(enter)
@@ -135,11 +143,12 @@ def solve_block(packed: Packed, x: Floats, scenarios: Floats, basis: Marks, run:
     count, n, m, entries = len(scenarios), len(packed.column_scale), len(packed.length), len(packed.row)
     data = packed.base.copy()
     cost, lower, upper, _, value, _ = np.split(data, np.cumsum([n, n, n, 2 * m, entries]))
-    lp = Lp(packed.start, packed.row, packed.column, value, cost, lower, upper, np.empty(m), np.empty(m))
+    lp = Lp(packed.start, packed.row, packed.column, value, cost, lower, upper, np.empty(m), np.empty(m), m, n)
     out = unsettled(packed, x, count, basis, solutions)
     # Fresh, writable copies: any other kind of array would be compiled for anew.
     packed = Packed._make(part if part.flags.writeable else part.copy() for part in packed)
     x, scenarios = np.array(x, dtype=float), np.array(scenarios, dtype=float, order="C")
-    _run(packed, lp, data, x, scenarios, int(run), workspace(m, n, entries), np.empty((2, m)), out)
+    sizes = len(packed.varying), len(data) - len(packed.link_row), len(packed.link_row)
+    _run((packed, sizes, lp, (data, x, np.empty(m), np.empty(m)), workspace(m, n, entries)), scenarios, int(run), out)
     np.multiply(out.solution, packed.column_scale, out=out.solution)
     return out

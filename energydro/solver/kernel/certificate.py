@@ -15,14 +15,14 @@ from energydro.solver.tolerances import CERTIFICATE, NEGLIGIBLE_DUAL, PRIMAL
 def dual_bound(lp: Lp, dual: Floats, cost_weight: float) -> float:
     """Return the lower bound that ``dual`` proves."""
     bound = 0.0
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         if dual[i] != 0:
             side = lp.row_lower[i] if dual[i] > 0 else lp.row_upper[i]
             if abs(side) == np.inf and abs(dual[i]) < NEGLIGIBLE_DUAL:
                 dual[i] = 0.0
             else:
                 bound += dual[i] * side
-    for j in range(len(lp.cost)):
+    for j in range(lp.columns):
         reduced = cost_weight * lp.cost[j]
         for e in range(lp.start[j], lp.start[j + 1]):
             reduced -= dual[lp.row[e]] * lp.value[e]
@@ -36,9 +36,9 @@ def dual_bound(lp: Lp, dual: Floats, cost_weight: float) -> float:
 def is_optimal(lp: Lp, y: Floats, activity: Floats, bound: float) -> bool:
     """Tell whether ``y`` is feasible and costs what the duals prove that it must."""
     cost, sound, slack = 0.0, True, 10 * PRIMAL
-    for j in range(len(lp.cost)):
+    for j in range(lp.columns):
         cost += lp.cost[j] * y[j]
         sound &= (y[j] >= lp.lower[j] - slack) & (y[j] <= lp.upper[j] + slack)
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         sound &= (activity[i] >= lp.row_lower[i] - slack) & (activity[i] <= lp.row_upper[i] + slack)
     return sound and abs(cost - bound) <= CERTIFICATE * (1 + abs(cost))

@@ -138,7 +138,7 @@ def factorise(f: Factor, lp: Small, n: int, m: int, v: Floats) -> bool:
     for j in range(n):
         if not f.waiting[j]:
             continue
-        if f.start[f.size[0]] + lp.start[n] + (MOST_UPDATES + 1) * m > len(f.row):
+        if f.start[f.size[0]] + lp.start[n] + (MOST_UPDATES + 1) * m > f.room:
             return False
         load_column(lp, n, m, j, v)
         solve_forward(f, v, first)

@@ -43,14 +43,14 @@ def turn_rows_into_bounds(lp: Lp, r: Reduction, length: Counts, entry_sum: Count
     Return False, with that row marked in ``ray``, if a row cannot be met.
     """
     r.size[2] = r.size[3] = 0
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         r.alive[i], r.folded[i], ray[i] = 1, -1, 0.0
         r.row_lower[i], r.row_upper[i] = lp.row_lower[i], lp.row_upper[i]
         r.length[i], r.entry_sum[i] = length[i], entry_sum[i]
         if length[i] <= 1:
             r.queue[r.size[3]] = i
             r.size[3] += 1
-    for j in range(len(lp.cost)):
+    for j in range(lp.columns):
         r.state[j], r.lower_source[j], r.upper_source[j] = LIVE, -1, -1
         r.lower[j], r.upper[j] = lp.lower[j], lp.upper[j]
         if r.upper[j] <= r.lower[j]:
@@ -85,7 +85,7 @@ def turn_rows_into_bounds(lp: Lp, r: Reduction, length: Counts, entry_sum: Count
 
 @compiled
 def _measure_rows(lp: Lp, r: Reduction, upper: Floats) -> None:
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         r.least[i] = r.most[i] = 0.0
     for k in range(r.size[0]):
         j = r.kept_columns[k]
@@ -99,7 +99,7 @@ def _measure_rows(lp: Lp, r: Reduction, upper: Floats) -> None:
 
 @compiled
 def _drop_slack_rows(lp: Lp, r: Reduction, equations_too: bool) -> None:
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         slack = r.least[i] >= r.row_lower[i] - FIXED_RANGE and r.most[i] <= r.row_upper[i] + FIXED_RANGE
         if slack and (equations_too or r.row_lower[i] < r.row_upper[i]):
             r.alive[i] = 0
@@ -109,7 +109,7 @@ def _drop_slack_rows(lp: Lp, r: Reduction, equations_too: bool) -> None:
 def drop_idle_rows(lp: Lp, r: Reduction) -> None:
     """Drop rows that cannot bind. A column that is alone in an equation first becomes its slack."""
     r.size[0] = 0
-    for j in range(len(lp.cost)):
+    for j in range(lp.columns):
         if r.state[j] == LIVE:
             r.kept_columns[r.size[0]] = j
             r.size[0] += 1
@@ -149,7 +149,7 @@ def drop_idle_rows(lp: Lp, r: Reduction) -> None:
 def gather(lp: Lp, r: Reduction, small: Small, basis: Marks, dual: Floats) -> None:
     """Copy what is left into ``small``. ``dual`` receives the prices that folded columns put on their rows."""
     m = 0
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         e = r.folded[i]
         dual[i] = lp.cost[lp.column[e]] / lp.value[e] if e >= 0 else 0.0
         if r.alive[i]:
@@ -177,7 +177,7 @@ def gather(lp: Lp, r: Reduction, small: Small, basis: Marks, dual: Floats) -> No
     for k in range(m):
         i = r.kept_rows[k]
         small.cost[n + k], small.lower[n + k], small.upper[n + k] = 0.0, -r.row_upper[i], -r.row_lower[i]
-        small.status[n + k] = basis[len(lp.cost) + i]
+        small.status[n + k] = basis[lp.columns + i]
         end += small.row_start[k]
         small.row_start[k] = end
     for k in range(n):
@@ -190,19 +190,19 @@ def gather(lp: Lp, r: Reduction, small: Small, basis: Marks, dual: Floats) -> No
 @compiled
 def restore_solution(lp: Lp, r: Reduction, small: Small, basis: Marks, y: Floats, activity: Floats) -> None:
     """Write the full solution, the activity of every row, and the basis for the next start."""
-    columns, n = len(lp.cost), r.size[0]
+    columns, n = lp.columns, r.size[0]
     for j in range(columns):
         y[j], basis[j] = r.lower[j] if r.state[j] == FIXED else 0.0, AT_LOWER
     for k in range(n):
         y[r.kept_columns[k]], basis[r.kept_columns[k]] = small.x[k], small.status[k]
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         activity[i] = 0.0
         basis[columns + i] = small.status[n + r.new_row[i]] if r.alive[i] else BASIC
     for j in range(columns):
         if y[j] != 0:
             for e in range(lp.start[j], lp.start[j + 1]):
                 activity[lp.row[e]] += lp.value[e] * y[j]
-    for i in range(len(lp.row_lower)):
+    for i in range(lp.rows):
         if r.folded[i] >= 0:
             slack = lp.column[r.folded[i]]
             y[slack] = (lp.row_lower[i] - activity[i]) / lp.value[r.folded[i]]
@@ -213,7 +213,7 @@ def restore_solution(lp: Lp, r: Reduction, small: Small, basis: Marks, y: Floats
 @compiled
 def restore_duals(lp: Lp, r: Reduction, dual: Floats, cost_weight: float) -> None:
     """Hand each reduced cost back to the row that made its bound. A ``cost_weight`` of 0 restores a ray."""
-    columns, fixed = len(lp.cost), r.size[2]
+    columns, fixed = lp.columns, r.size[2]
     for k in range(columns + fixed):
         j = k if k < columns else signed(r.fixed[columns + fixed - 1 - k])
         if (k < columns and r.state[j] == FIXED) or max(r.lower_source[j], r.upper_source[j]) < 0:
