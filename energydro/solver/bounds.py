@@ -20,6 +20,8 @@ from energydro.solver.tolerances import MASTER_PRIMAL
 MOST_HARD = 32
 MOST_FAILURES = 25  # of one scenario, before the master holds it. That slows the master, so it is the last resort.
 MOST_HELD = 3
+MANY = 150  # scenarios, from which on a pass takes longer than a subsample's solve, or a master that holds a few
+HEAVY, MOST_HEAVY = 0.5, 8  # the probability from which on the master holds a scenario, and how many of those
 MOST_REPEATS = 20  # evaluations of one first stage, after which the cuts have plainly stalled
 LAST_PASSES = 2.5  # over all scenarios, for which time is kept back while there is no incumbent
 
@@ -102,6 +104,7 @@ class Bounds:
         self.stalled |= self.repeats[key] > MOST_REPEATS
         value = self._evaluate(x, cutoff)
         self._keep_feasible()
+        self._hold_heaviest(x)
         if self.deadline < np.inf:
             self.reserve = max(self.reserve, LAST_PASSES * (clock.now() - began) - clock.GRACE)
         relaxed = self.points[0].value if self.points else np.inf
@@ -132,9 +135,24 @@ class Bounds:
         self.master.add_feasibility_cuts(self.cuts.feasibility_cuts)
         failing = [scenario for scenario, times in self.cuts.failures.most_common(MOST_HELD) if times >= MOST_FAILURES]
         for scenario in (*range(self.cuts.count, len(self.subproblems.scenarios)), *failing):
-            if self.accelerated and self.subproblems.is_exact and scenario not in self.held:
-                self.master.hold(extensive_form(self.problem, self.subproblems.scenarios[[scenario]], np.zeros(1)))
-                self.held.add(scenario)
+            self._hold(scenario)
+
+    def _hold(self, scenario: int, with_cost: bool = False) -> None:
+        if self.accelerated and self.subproblems.is_exact and scenario not in self.held:
+            form = extensive_form(self.problem, self.subproblems.scenarios[[scenario]], np.ones(1))
+            self.master.hold(form, scenario if with_cost else None)
+            self.held.add(scenario)
+
+    def _hold_heaviest(self, x: Floats) -> None:
+        """Where one scenario has most of the weight, a pass gives in effect one cut, and Benders would crawl."""
+        count, master = self.cuts.count, self.master
+        if self.weighting is None or count < MANY or master.careful or self.problem.recourse.is_large:
+            return
+        if (weights := self.weighting.probabilities(count)).max() >= HEAVY and len(master.exact) < MOST_HEAVY:
+            known = len(self.held)
+            self._hold(int(weights.argmax()), with_cost=True)
+            if len(self.held) > known:
+                self.recall(x, True)
 
     def _evaluate(self, x: Floats, cutoff: float) -> float:
         costs = np.full(len(self.subproblems.scenarios), np.nan)

@@ -20,7 +20,7 @@ from energydro.parallel import Pool
 from energydro.solver import clock, highs
 from energydro.solver.ambiguity import AmbiguitySet, Expectation, Weighting
 from energydro.solver.big_m import BigM
-from energydro.solver.bounds import Bounds
+from energydro.solver.bounds import MANY, Bounds
 from energydro.solver.branch_and_cut import approach, optimise_rest, round_best
 from energydro.solver.cut_pool import CutPool
 from energydro.solver.large import LargeSubproblems
@@ -32,7 +32,6 @@ from energydro.solver.tolerances import BIG_M, LARGE_VALUE, ROUNDING
 from energydro.solver.trust_region import TrustRegion
 from energydro.solver.warm_start import begin, begin_in_one_piece
 
-MANY = 150  # scenarios, from which on a subsample is solved first
 SUBSAMPLE_GAP = 1e-3
 GROUPS = 30
 GROUPS_LATER = (

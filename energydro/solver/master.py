@@ -35,6 +35,7 @@ class Master:
         highs.configure(self.solver, presolve="off")
         self.search = BranchAndBound.of(first, self.solver)
         self.group: Integers | None = None
+        self.exact: dict[int, int] = {}  # for each scenario that is held, the column of its cost
         self.optimality_cuts = self.feasibility_cuts = self.solves = 0
         self.last_binding = np.full(len(first.row_lower), np.inf)  # by row, the solve; infinite for rows that stay
         self.room, self.budget_unit = ROOM, 1.0
@@ -102,11 +103,19 @@ class Master:
         rows = np.unique(BigM(first).row)
         return float(BigM(program).needs(cutoff, deadline, rows)[rows].max())
 
-    def hold(self, form: Program) -> None:
-        """Take in the second stage of an extensive form, at no cost. Its scenarios then need no feasibility cuts."""
+    def hold(self, form: Program, scenario: int | None = None) -> None:
+        """Take in the second stage of an extensive form, at no cost. Its scenarios then need no feasibility cuts.
+
+        If it is that of one ``scenario``, later cuts have its exact cost in place of its linear estimate.
+        """
         start, later = self.solver.getNumCol(), slice(len(self.first.row_lower), None)
         highs.add_columns(self.solver, form.lower[self.size :], form.upper[self.size :])
         self._add(form.matrix[later], form.row_lower[later], form.row_upper[later], np.inf, start)
+        if scenario is not None:
+            self.exact[scenario] = self.solver.getNumCol()
+            highs.add_columns(self.solver, np.array([-np.inf]), np.array([np.inf]))
+            row = np.r_[np.zeros(self.size), form.cost[self.size :], -1]
+            self._add(row[None], np.zeros(1), np.zeros(1), np.inf, start)
 
     def hold_as_bound(self, form: Program) -> None:
         """Take in an extensive form whose weights are in the ambiguity set. No plan costs less than it does there."""
@@ -142,11 +151,15 @@ class Master:
         group = self.group[weighting.atom]
         mass = sparse.csr_array((weighting.mass, (group, weighting.scenario)), (self.groups, len(intercept)))
         spent = np.bincount(group, weighting.spent, self.groups) / self.budget_unit
-        rows, sides = np.column_stack([-(mass @ slope), spent, np.eye(self.groups)]), mass @ intercept
-        if not all_groups and self.last is not None:
-            excess = sides - rows @ np.r_[self.last[: self.size], self.last[self.width :][: self.groups + 1]]
+        columns, held = np.r_[self.width : self.width + self.groups + 1, [*self.exact.values()]].astype(int), []
+        if self.exact:
+            held = [-mass[:, list(self.exact)].toarray()]
+            mass.data[np.isin(mass.indices, list(self.exact))] = 0
+        rows, sides = np.column_stack([-(mass @ slope), spent, np.eye(self.groups), *held]), mass @ intercept
+        if not all_groups and self.last is not None and len(self.last) > columns.max():
+            excess = sides - rows @ np.r_[self.last[: self.size], self.last[columns]]
             rows, sides = (part[excess >= 0.1 * max(excess.mean(), 0)] for part in (rows, sides))
-        self._add(rows, sides, np.full(len(sides), np.inf), self.solves, self.width)
+        self._add(rows, sides, np.full(len(sides), np.inf), self.solves, columns)
         self.optimality_cuts += len(sides)
 
     def tidy(self) -> None:
@@ -157,12 +170,15 @@ class Master:
             highs.check(self.solver.deleteRows(len(idle), idle), "the removal of a cut")
             self.last_binding, self.room = np.delete(self.last_binding, idle), self.room + 4
 
-    def _add(self, rows: Floats | sparse.csr_array, lower: Floats, upper: Floats, binding: float, start: int) -> None:
-        """Add rows whose columns past the first stage are the solver's from ``start`` on."""
+    def _add(
+        self, rows: Floats | sparse.csr_array, lower: Floats, upper: Floats, binding: float, columns: int | Integers
+    ) -> None:
+        """Add rows whose columns past the first stage are these of the solver, or those from one on."""
         matrix = sparse.csr_array(rows)
         if np.abs(matrix.data).max(initial=0) > LARGE_ENTRY:
             matrix, lower, upper = self._shrunk(matrix, lower, upper)
-        matrix.indices[matrix.indices >= self.size] += start - self.size
+        past = columns + np.arange(matrix.shape[1] - self.size) if isinstance(columns, int) else columns
+        matrix.indices[:] = np.r_[: self.size, past][matrix.indices]
         highs.add_rows(self.solver, matrix, lower, upper)
         self.last_binding = np.r_[self.last_binding, np.full(len(lower), binding)]
 
