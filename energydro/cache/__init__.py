@@ -4,7 +4,8 @@ import inspect
 import json
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -16,12 +17,24 @@ Result = TypeVar("Result")
 
 _ABSENT: Any = object()
 _enabled = False
+_preparing = False
 
 
 def enable(on: bool = True) -> None:
     """Turn the cache on or off for this process. ENERGYDRO_CACHE says where it lives."""
     global _enabled
     _enabled = on
+
+
+@contextmanager
+def keeping_matrices() -> Iterator[None]:
+    """Keep a system's matrices on disk, and no result. Building them takes longer than a short command's own work."""
+    global _preparing
+    before, _preparing = _preparing, True
+    try:
+        yield
+    finally:
+        _preparing = before
 
 
 def cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -38,7 +51,8 @@ def cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
     @wraps(function)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        if not _enabled or (name := _entry(function, signature, args, kwargs)) is None:
+        wanted = _enabled or (_preparing and function.__module__ == "energydro.model.matrices")
+        if not wanted or (name := _entry(function, signature, args, kwargs)) is None:
             return function(*args, **kwargs)
         if (result := _read(name)) is not _ABSENT:
             return result

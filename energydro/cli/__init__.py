@@ -68,7 +68,7 @@ def _run(args: Namespace) -> tuple[Any, ...]:
     command = import_module(f"energydro.cli.{args.command}")
     if args.command in ("book", "init"):
         return command.run(args)
-    with _workers(args) as workers:
+    with _workers(args) as workers, import_module("energydro.cache").keeping_matrices():
         if args.command in ("solve", "select"):
             return command.run(args, energydro.load_system(args.data), workers)
         if args.command in ("simulate", "network"):

@@ -13,9 +13,8 @@ from energydro.model.demand import HEAT
 from energydro.model.inputs import scenario_data
 from energydro.model.matrices import Matrices, cannot_run
 from energydro.model.monthly_prices import with_monthly_prices
-from energydro.solver.kernel.arrays import OPTIMAL
 from energydro.solver.program import Floats
-from energydro.solver.subproblems import RecourseSolver
+from energydro.solver.subproblems import FixedSolver, RecourseSolver
 from energydro.system.parameters import divides, multipliers
 
 COLUMNS = (
@@ -58,8 +57,9 @@ class Accounts:
             float(data.hours.sum()),
         )
         self.meters = self._meters()
-        nominal = np.ones((1, model.features.count + data.month.size * len(monthly_prices)))
-        self.start = self.solver.solve(x, self._features(nominal)).basis
+        count = model.features.count + data.month.size * len(monthly_prices)
+        self.nominal = self._features(np.ones((1, count)))
+        self.fixed = FixedSolver(self.solver, x, self.nominal)
 
         demand = model.quantities["demand"]
         heat = (data.layer.isin(HEAT) * data.hours).transpose(*demand.labels.dims).values.ravel()
@@ -73,6 +73,7 @@ class Accounts:
         """Return the accounts of a first stage that adds to this one, at a ``premium``."""
         later, added = copy(self), (x - self.x)[self.model.columns["new_capacity"]]
         later.x, later.capacity = x, self.capacity + added
+        later.fixed = FixedSolver(self.solver, x, self.nominal)
         later.reported = self.reported + (1 + premium) * added
         return later
 
@@ -102,11 +103,10 @@ class Accounts:
         return np.c_[self.model.features(factors[:, :count]), factors[:, count:] - 1]
 
     def _solve(self, features: Floats) -> tuple[Floats, Floats]:
-        central = self.solver.solve(self.x, features.mean(axis=0, keepdims=True), self.start).basis
-        answers = self.solver.solve(self.x, features, central, solutions=True)
-        if (answers.outcome != OPTIMAL).any():
+        costs, solutions = self.fixed.solve(features)
+        if (costs == np.inf).any():
             raise cannot_run(self.model)
-        return answers.value, answers.solution
+        return costs, solutions
 
     def settle(self, factors: Floats) -> Floats:
         """Return the `COLUMNS` for each of these scenarios."""

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from energydro.solver.program import Floats, Recourse
+from energydro.solver.program import Affine, Floats, Integers, Recourse
 
 
 def without_columns(recourse: Recourse, dropped: np.ndarray) -> Recourse:
@@ -37,7 +38,10 @@ def without_repeated_rows(recourse: Recourse, probes: Floats) -> Recourse:
         size = np.abs(values[own]).max(axis=0, initial=1e-12)
         numbers = np.round(np.vstack([values[own], sides[row]]) / size, 11) + 0.0  # + 0.0 turns -0.0 into 0.0
         first.setdefault((columns[own].tobytes(), numbers.tobytes()), row)
-    kept = np.isin(np.arange(recourse.shape[0]), list(first.values()))
+    return _with_rows(recourse, np.isin(np.arange(recourse.shape[0]), list(first.values())))
+
+
+def _with_rows(recourse: Recourse, kept: np.ndarray) -> Recourse:
     entries = kept[recourse.rows]
     return replace(
         recourse,
@@ -47,3 +51,58 @@ def without_repeated_rows(recourse: Recourse, probes: Floats) -> Recourse:
         columns=recourse.columns[entries],
         entries=recourse.entries.take(entries),
     )
+
+
+def _constant(part: Affine) -> Floats:
+    """Return the entries that no scenario changes, and NaN for the others."""
+    return np.where(abs(part.effect).sum(axis=1) == 0, part.base, np.nan)
+
+
+def _plus(part: Affine, weights: sparse.csr_array, other: Affine) -> Affine:
+    return Affine(part.base + weights @ other.base, sparse.csr_array(part.effect + weights @ other.effect))
+
+
+def _alone(recourse: Recourse) -> tuple[Integers, Integers, Floats]:
+    """Return the row, the column and the value of each constant entry that is the only one in its row."""
+    values = _constant(recourse.entries)
+    alone = (np.bincount(recourse.rows, minlength=recourse.shape[0])[recourse.rows] == 1) & (np.abs(values) > 0)
+    return recourse.rows[alone], recourse.columns[alone], values[alone]
+
+
+def at_first_stage(recourse: Recourse, x: Floats) -> tuple[Recourse, Integers]:
+    """Return the second stage of ``x`` alone, and which variables it keeps. The others are zero in every scenario."""
+    early, count = recourse.columns < len(x), recourse.shape[0]
+    terms = -x[recourse.columns[early]], (recourse.rows[early], np.flatnonzero(early))
+    taken = sparse.csr_array(terms, (count, len(early)))
+    small, kept = (
+        replace(
+            recourse,
+            first_size=0,
+            row_lower=_plus(recourse.row_lower, taken, recourse.entries),
+            row_upper=_plus(recourse.row_upper, taken, recourse.entries),
+            rows=recourse.rows[~early],
+            columns=recourse.columns[~early] - len(x),
+            entries=recourse.entries.take(~early),
+        ),
+        np.arange(recourse.shape[1]),
+    )
+    low, high = _constant(small.row_lower), _constant(small.row_upper)
+    while True:
+        rows, columns, values = _alone(small)
+        idle = np.isin(np.arange(len(kept)), columns[np.where(values > 0, high[rows], low[rows]) == 0])
+        if not (idle := idle & (_constant(small.lower) == 0) & (_constant(small.upper) >= 0)).any():
+            break
+        small, kept = without_columns(small, idle), kept[~idle]
+
+    # A row that limits one variable from above becomes its bound, if it has none.
+    only_above = np.where(values > 0, low[rows] == -np.inf, high[rows] == np.inf)
+    fit = np.flatnonzero(only_above & (_constant(small.upper)[columns] == np.inf))
+    rows, columns, values = (
+        part[fit[np.unique(columns[fit], return_index=True)[1]]] for part in (rows, columns, values)
+    )
+    upper = Affine(np.where(np.isin(np.arange(len(kept)), columns), 0, small.upper.base), small.upper.effect)
+    for side, own in ((small.row_upper, values > 0), (small.row_lower, values < 0)):
+        upper = _plus(upper, sparse.csr_array((1 / values[own], (columns[own], rows[own])), (len(kept), count)), side)
+    needed = np.isin(np.arange(count), small.rows) | ~((low <= 0) & (high >= 0))
+    needed[rows] = False
+    return _with_rows(replace(small, upper=upper), needed), kept

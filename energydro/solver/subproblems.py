@@ -18,6 +18,7 @@ from energydro.solver.kernel.packing import pack
 from energydro.solver.program import Affine, Floats, Integers, Program, Recourse
 from energydro.solver.scaling import Scaling, recourse_scaling
 from energydro.solver.settings import uses_kernel
+from energydro.solver.simplify import at_first_stage
 from energydro.solver.tolerances import EPSILON, FEASIBLE, MASTER_PRIMAL, PRIMAL
 
 BLOCK = 1000  # scenarios in one task, at most
@@ -188,6 +189,25 @@ class RecourseSolver:
             return answers
         value, slope = answers.value * scaling.objective, answers.slope * scaling.objective / early
         return answers._replace(value=value, slope=slope, solution=answers.solution * later)
+
+
+class FixedSolver:
+    """The second stage of one first stage, shrunk once for many scenarios that lie around a ``typical`` one."""
+
+    def __init__(self, whole: RecourseSolver, x: Floats, typical: Floats) -> None:
+        self.scaling, solver = whole.fit(x, typical)
+        early, self.units = np.split(self.scaling.column, [len(x)])
+        small, self.kept = at_first_stage(solver.recourse, x / early)
+        self.solver = BatchSolver(small, whole.kernel)
+        self.start = self.solver.solve(np.zeros(0), typical).basis
+
+    def solve(self, scenarios: Floats) -> tuple[Floats, Floats]:
+        """Return each scenario's cost, which is infinite if it is infeasible, and its solution."""
+        central = self.solver.solve(np.zeros(0), scenarios.mean(axis=0, keepdims=True), self.start).basis
+        answers = self.solver.solve(np.zeros(0), scenarios, central, solutions=True)
+        solutions = np.zeros((len(scenarios), len(self.units)))
+        solutions[:, self.kept] = answers.solution * self.units[self.kept]
+        return np.where(answers.outcome == OPTIMAL, answers.value * self.scaling.objective, np.inf), solutions
 
 
 def _solve_part(solver: BatchSolver, part: tuple[Floats, Marks], x: Floats, run: int, seconds: float) -> Answers:

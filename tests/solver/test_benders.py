@@ -118,6 +118,19 @@ def test_on_the_island_with_integer_variables(family, accelerated):
     check(solution, problem, scenarios, ambiguity, in_one_piece(problem, scenarios, *form), 1e-7)
 
 
+@pytest.mark.parametrize("radius", [0.6, 0.99])
+def test_scenarios_that_the_master_holds_for_their_weight_keep_the_bounds_true(radius):
+    problem, scenarios, p = drawn(island(), 160)
+    ambiguity, benders = TotalVariation(p, radius), Benders(problem, scenarios)
+    # The worst case is the radius times the largest cost, and the rest times the CVaR at that level.
+    each, none = np.eye(len(p)), np.zeros((len(p), 1))
+    coupling = np.block([[each, none - 1, none, 0 * each], [each, none, none - 1, -each]])
+    form = np.r_[0 * p, radius, 1 - radius, p], np.r_[-np.inf, -np.inf, 0 * p], coupling
+    solution = benders.solve(ambiguity, Settings(1e-7))
+    assert solution.converged and benders.last.bounds.master.exact
+    check(solution, problem, scenarios, ambiguity, in_one_piece(problem, scenarios, *form), 1e-7)
+
+
 @pytest.mark.parametrize("family", [mean, wasserstein])
 def test_on_swiss_scenarios_with_whole_power_stations(family):
     """SciPy cannot finish with the small units whole too. Leaving them out lowers the optimum by under 1e-4."""

@@ -34,6 +34,7 @@ class Follower:
         self.grid = Grid(model.system, own.names, own.metric)
         # In the model's own numbers, so that a node's prices keep their meaning on a system with other prices.
         self.places = (own if own.metric == "raw" else self.grid).coordinates(tree[own.names].fillna(1).to_numpy())
+        self.accounts: dict[int, Accounts] = {}  # of the nodes that paths have reached
         self.parents = tree.index.get_indexer(tree["parent"])
         self.x = [
             first_stage_of(model, policy.capacities.loc[node], policy.splits.loc[node], policy.solar_backup)
@@ -52,7 +53,9 @@ class Follower:
                 children = np.flatnonzero(self.parents == node)
                 nodes[chosen] = children[distances(seen[chosen], self.places[children]).argmin(axis=1)]
         for node, chosen in self._groups(nodes):
-            results[chosen] = self.today.extended(self.x[node], self.premium).settle(paths[chosen, -1])
+            if node not in self.accounts:
+                self.accounts[node] = self.today.extended(self.x[node], self.premium)
+            results[chosen] = self.accounts[node].settle(paths[chosen, -1])
         return np.c_[results, nodes]
 
 

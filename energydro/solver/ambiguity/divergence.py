@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import rel_entr, softmax
 
 from energydro.errors import InputError, is_number
@@ -51,6 +50,8 @@ class Divergence(AmbiguitySet):
         if excess(STEEPEST) <= 0:  # the ball reaches the costliest scenarios
             weights[possible] = at(STEEPEST)
         elif excess(-STEEPEST) < 0:
+            from scipy.optimize import brentq  # slow to import, and most commands need none of it
+
             near = (-8.0, 8.0) if excess(-8) < 0 < excess(8) else (-STEEPEST, STEEPEST)
             weights[possible] = at(brentq(excess, *near, xtol=1e-13, maxiter=500))
         return weights

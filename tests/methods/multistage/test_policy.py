@@ -127,6 +127,6 @@ def test_the_commands(tmp_path, monkeypatch, capfd):
     assert result["objective"] == pytest.approx(expected.objective) and (tmp_path / "tree.png").stat().st_size
     assert {name for added in result["additions"].values() for name in added} == {"Turbines"}
     assert main(line.split()) == 0 and "Added later" in capfd.readouterr().out
-    assert main("simulate policy.json --samples 20 --persistence 0.5 --out runs.csv".split()) == 0
+    assert main(["simulate", "policy.json", "--samples", "20", "--persistence", "0.5", "--out", "runs.csv"]) == 0
     assert set(pd.read_csv("runs.csv")["node"]) <= set(result["additions"])
     assert main([*line.split(), "--out", "tree.csv"]) == 2 and "an input" in capfd.readouterr().err
