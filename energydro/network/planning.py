@@ -191,9 +191,10 @@ def _write_back(
     primal = stages.primal(solution.x, np.array([answer.solution for answer in answers]) * scaling.column[size:])
 
     costs = np.array([answer.value for answer in answers])
-    found = multipliers(run.problem.first, risk, run.subproblems.journal, x, costs) if solution.converged else None
+    gap = run.region.settings.gap
+    found = multipliers(run.problem.first, risk, run.subproblems, x, costs, gap) if solution.converged else None
     if found is None:
-        remark("The solve did not reach its gap, so the marginal prices are those of the dispatch at fixed capacities.")
+        remark("No optimal prices were proved, so the marginal prices are those of the dispatch at fixed capacities.")
         found = np.zeros(rows), risk.worst_case(costs)[:, None] * np.array([answer.duals for answer in answers])
     units = scaling.objective / scaling.row
     dual = stages.dual(found[0] * units[:rows], found[1] * units[rows:][stages.problem.recourse.watched])

@@ -25,7 +25,7 @@ from energydro.solver.branch_and_cut import approach, optimise_rest, round_best
 from energydro.solver.cut_pool import CutPool
 from energydro.solver.large import LargeSubproblems
 from energydro.solver.master import Master
-from energydro.solver.program import Floats, TwoStageProblem
+from energydro.solver.program import Floats, Program, TwoStageProblem
 from energydro.solver.settings import HISTORY, Settings, relative_gap, uncrossed, uses_kernel
 from energydro.solver.subproblems import Passes, Subproblems
 from energydro.solver.tolerances import BIG_M, LARGE_VALUE, ROUNDING
@@ -68,6 +68,7 @@ class Decomposition:
     def __init__(self, problem: TwoStageProblem, scenarios: Floats, count: int, pool: Pool, kernel: bool) -> None:
         self.problem, self.scenarios, self.count, self.kernel = problem, scenarios, count, uses_kernel(kernel)
         self.start: Floats | None = None  # for a solve that is given none
+        self.implied: Program | None = None  # rows that the first stage must be able to meet, for the master to hold
         self.subproblems: Any = (
             LargeSubproblems(problem.recourse, scenarios, pool)
             if problem.recourse.is_large or len(problem.recourse.watched)  # the kernel keeps no multipliers
@@ -87,6 +88,8 @@ class Decomposition:
         """Set up a new master, with its bounds and its trust region."""
         groups = (GROUPS_LATER if self.cuts.points else GROUPS) if settings.accelerated else 1
         master = Master(self.problem.first, ambiguity, groups, careful)
+        if self.implied is not None:
+            master.hold(self.implied)
         self.bounds = Bounds(self.problem, self.subproblems, self.cuts, master, settings)
         self.region = TrustRegion(self.bounds, settings)
         return self.region

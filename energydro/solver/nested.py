@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
+from scipy import sparse
 
 from energydro.errors import InputError
 from energydro.parallel import Pool
@@ -20,6 +21,7 @@ from energydro.solver.benders import Benders, Solution
 from energydro.solver.bounds import Point
 from energydro.solver.cut_pool import CutPool
 from energydro.solver.decomposition import SUBSAMPLE_GAP, Decomposition
+from energydro.solver.extensive import extensive_form
 from energydro.solver.program import Floats, Integers, Program, TwoStageProblem
 from energydro.solver.settings import Settings, relative_gap
 from energydro.solver.subproblems import Pass, least_violation
@@ -46,6 +48,24 @@ class Date:
     def slope(self, reduced: Floats) -> Floats:
         """Return the part of some reduced costs that is due to those bounds."""
         return np.where(self.frozen, reduced, reduced.clip(min=0) * self.grow)
+
+    def can_serve(self, problem: TwoStageProblem, scenarios: Floats) -> Program:
+        """Return the rows by which a decision leaves this date a way to serve some scenarios.
+
+        Feasibility cuts from the children would need thousands of iterations to say as much.
+        """
+        first, later = problem.first, extensive_form(problem, scenarios, np.zeros(len(scenarios)))
+        tied, size = np.flatnonzero(self.grow | self.frozen), len(first.cost)
+        before, after = (sparse.eye_array(size, width, format="csr")[tied] for width in (size, len(later.cost)))
+        return Program(
+            cost=np.zeros(size + len(later.cost)),
+            matrix=sparse.block_array([[first.matrix, None], [-before, after], [None, later.matrix]], format="csr"),
+            row_lower=np.r_[first.row_lower, np.zeros(len(tied)), later.row_lower],
+            row_upper=np.r_[first.row_upper, np.where(self.frozen[tied], 0, np.inf), later.row_upper],
+            lower=np.r_[first.lower, later.lower],
+            upper=np.r_[first.upper, later.upper],
+            step=np.zeros(size + len(later.cost)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,6 +250,8 @@ class NestedBenders(Benders):
         assert self.way is not None
         unit = self.way[1].column[: len(centre)] / self.way[1].objective
         alike, required = not problem.recourse.limits_vary(self.scenarios[: self.count]), len(self.scenarios)
+        stress = self.scenarios[self.count :]
+        implied = [date.can_serve(relaxed, stress) if len(stress) else None for date in self.dates]
 
         def node(branching: Branching, depth: int) -> Node:
             date = self.dates[depth]
@@ -237,6 +259,7 @@ class NestedBenders(Benders):
             if (leaves := branching.leaves) is None:
                 nodes = [node(child, depth + 1) for child in branching.nodes]
                 run = flat.like(own, Subtrees(nodes, Pool(1)), pool_for(len(nodes)))
+                run.implied = implied[depth + 1]
             else:
                 subproblems = flat.subproblems.part(np.r_[leaves, self.count : required])
                 run = flat.like(own, subproblems, flat.cuts.part(leaves, alike))
@@ -248,7 +271,7 @@ class NestedBenders(Benders):
 
         children = _Children([node(child, 0) for child in self.tree.nodes], self.pool)
         self.last = children.run = flat.like(problem, children, pool_for(len(children.nodes)))
-        children.least_gap, self.last.start = SHARE * settings.gap, centre
+        children.least_gap, self.last.start, self.last.implied = SHARE * settings.gap, centre, implied[0]
         return self.last
 
     def hardest(self) -> Floats:

@@ -97,9 +97,8 @@ def at_first_stage(recourse: Recourse, x: Floats) -> tuple[Recourse, Integers]:
     # A row that limits one variable from above becomes its bound, if it has none.
     only_above = np.where(values > 0, low[rows] == -np.inf, high[rows] == np.inf)
     fit = np.flatnonzero(only_above & (_constant(small.upper)[columns] == np.inf))
-    rows, columns, values = (
-        part[fit[np.unique(columns[fit], return_index=True)[1]]] for part in (rows, columns, values)
-    )
+    fit = fit[np.unique(columns[fit], return_index=True)[1]]
+    rows, columns, values = rows[fit], columns[fit], values[fit]
     upper = Affine(np.where(np.isin(np.arange(len(kept)), columns), 0, small.upper.base), small.upper.effect)
     for side, own in ((small.row_upper, values > 0), (small.row_lower, values < 0)):
         upper = _plus(upper, sparse.csr_array((1 / values[own], (columns[own], rows[own])), (len(kept), count)), side)

@@ -18,9 +18,9 @@ ZOOMS = """async () => {
 }"""
 
 
-def test_the_plan_links_a_deck_for_each_of_thirteen_weeks():
+def test_the_plan_links_a_deck_for_each_week():
     linked = [link["href"].partition("#")[0] for link in article("reference/lecturers").select('a[href*="slides/"]')]
-    assert linked == [f"../{deck}.html" for deck in DECKS] and len(DECKS) == 13
+    assert linked == [f"../{deck}.html" for deck in DECKS] and len(DECKS) == 14
 
 
 @pytest.mark.parametrize("name", DECKS)

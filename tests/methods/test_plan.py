@@ -117,7 +117,7 @@ def test_a_file_survives_an_editor_that_sorts_keys_or_changes_the_encoding(plan,
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "version 2.*Upgrade energydro"),
+        ({"version": 3}, "version 3.*Upgrade energydro"),
         *(({"version": version}, "damaged.*version") for version in (None, "1", True, 0)),
         ({"format": "other"}, "is not a plan"),
         ({"capacity": [1, 2, 3]}, "'capacity' must map names to numbers"),

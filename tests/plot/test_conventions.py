@@ -24,8 +24,8 @@ def results(name, dro, outcomes):
     return outcomes if name == "costs" else dro
 
 
-def test_eight_figures_are_public_and_need_nothing_of_the_book():
-    assert sorted(plot.__all__) == sorted([*FIGURES, "importance", "shap"])
+def test_nine_figures_are_public_and_need_nothing_of_the_book():
+    assert sorted(plot.__all__) == sorted([*FIGURES, "importance", "policy", "shap"])
     assert all(callable(getattr(plot, name)) for name in plot.__all__)
     code = "import sys, energydro.plot; print([m for m in sys.modules if m.startswith(('energydro.course', 'xgb'))])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
