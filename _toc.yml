@@ -34,6 +34,7 @@ parts:
       - file: book/theory/guarantees
       - file: book/theory/scenario-reduction
       - file: book/theory/comparison
+      - file: book/theory/multistage
   - caption: In practice
     numbered: 2
     chapters:
@@ -41,6 +42,7 @@ parts:
       - file: book/practice/speed
       - file: book/practice/own-system
       - file: book/practice/own-model
+      - file: book/practice/networks
   - caption: Beyond the paper
     numbered: 2
     chapters:

@@ -207,7 +207,7 @@ def _multistage(command: ArgumentParser) -> None:
     source.add_argument("--distribution", choices=DISTRIBUTIONS, metavar="D", help=about)
     about = "the children of a node at each step: two or three numbers (default 8,25)"
     tree.add_argument("--branches", type=lambda text: _numbers(text, _whole), metavar="N,...", help=about)
-    about = "the correlation of a price from one year to the next, 0 to 1 (default 0.85)"
+    about = "the correlation of a price from one year to the next, 0 to 1 (default 0.65)"
     tree.add_argument("--persistence", type=_number, metavar="RHO", help=about)
     about = "the parameters that move (default the prices among the paper's five)"
     tree.add_argument("--parameters", type=radius.names, metavar="NAME,...", help=about)

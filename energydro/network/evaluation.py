@@ -9,7 +9,7 @@ from scipy import sparse
 
 from energydro.errors import InputError, is_number
 from energydro.network.reading import Extra, probabilities, staged
-from energydro.network.stages import NetworkStages
+from energydro.network.stages import BALANCE, NetworkStages
 from energydro.parallel import Pool, Workers
 from energydro.solver.large import LargeSubproblems
 from energydro.solver.program import Affine, Floats, Integers, Recourse
@@ -84,7 +84,7 @@ def evaluate_network(
     stages = staged(test, extra_functionality, options)
     x, first = _capacities(network, stages), stages.problem.first
 
-    balances = np.unique(stages.row[rows := stages.rows_of("Bus-nodal_balance")])
+    balances = np.unique(stages.row[rows := stages.rows_of(BALANCE)])
     hours, paid = (np.zeros(stages.problem.recourse.shape[0]) for _ in range(2))
     for by_row, kind in ((hours, "generators"), (paid, "objective")):
         by_row[stages.row[rows]] = _by_snapshot(test, stages.model.constraints, stages.lp.clabels[rows], kind)

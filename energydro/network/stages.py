@@ -4,6 +4,7 @@ PyPSA builds all scenarios in one model in little more time than one. What has n
 first. The scenarios' programs are laid over each other, and each number in which they differ is a feature.
 """
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,7 +17,8 @@ from energydro.solver.program import Affine, Floats, Integers, Program, Recourse
 
 FIRST = -1  # in place of a scenario
 CONSTANT = "objective_constant"
-PRICED = ("Bus-nodal_balance", "GlobalConstraint-")  # the constraints whose multipliers PyPSA keeps
+BALANCE = r"Bus(-.+)?-nodal_balance"  # PyPSA names those of buses with many components apart
+PRICED = rf"{BALANCE}|GlobalConstraint-.*"  # the constraints whose multipliers PyPSA keeps
 
 
 def _places(parts: Iterable[Any], labels: Integers, scenarios: pd.Index) -> tuple[Integers, Integers, Integers]:
@@ -147,12 +149,12 @@ class NetworkStages:
             start += len(differs)
         self.varying.clear()
         pattern_rows, pattern_columns = np.divmod(pattern, size + self.columns)
-        watched = np.unique(self.row[self.rows_of(*PRICED)])
+        watched = np.unique(self.row[self.rows_of(PRICED)])
         return Recourse(size, rows=pattern_rows, columns=pattern_columns, watched=watched, **numbers)
 
-    def rows_of(self, *prefixes: str) -> Integers:
-        """Return the model's second-stage rows in the constraints whose names start so."""
-        wanted = np.array([name.startswith(prefixes) for name in self.names], bool)
+    def rows_of(self, pattern: str) -> Integers:
+        """Return the model's second-stage rows in the constraints whose names match a pattern."""
+        wanted = np.array([bool(re.fullmatch(pattern, name)) for name in self.names], bool)
         return self.rows[wanted[self.constraint[self.rows]]]
 
     def primal(self, x: Floats, y: Floats) -> Floats:
@@ -163,7 +165,7 @@ class NetworkStages:
 
     def dual(self, first: Floats, watched: Floats) -> Floats:
         """The same for the multipliers of the first stage's rows, and of each scenario's watched ones."""
-        values, rows = np.zeros(len(self.home)), self.rows_of(*PRICED)
+        values, rows = np.zeros(len(self.home)), self.rows_of(PRICED)
         values[self.first_rows] = first
         values[rows] = watched[self.home[rows], np.searchsorted(self.problem.recourse.watched, self.row[rows])]
         return _by_label(values, self.lp.clabels, self.model.constraints.data.values())

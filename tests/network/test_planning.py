@@ -14,7 +14,7 @@ from energydro.cli import main
 from energydro.solver import program
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::FutureWarning", "ignore::DeprecationWarning", "error:The solve did not"
+    "ignore::FutureWarning", "ignore::DeprecationWarning", "error:No optimal prices"
 )
 needs_examples = pytest.mark.skipif(not EXAMPLES.is_dir(), reason="ENERGYDRO_NETWORKS names no folder of examples")
 
@@ -88,7 +88,7 @@ def test_all_that_pypsa_writes_is_written_and_the_prices_are_optimal(preference,
     ours, theirs = region(4, shedding=False), region(4, shedding=False)
     for network in (ours, theirs) if preference else ():
         network.set_risk_preference(*preference)
-    solve_network(ours, gap=1e-9)
+    solve_network(ours, gap=1e-9, meshed_thresholds=[3])  # as with many scenarios, some balances get another name
     optimised(theirs)
     assert ours.objective == pytest.approx(theirs.objective) and ours.risk_preference == theirs.risk_preference
     for mine, other in zip(ours.components, theirs.components, strict=True):
@@ -178,7 +178,8 @@ def test_held_out_scenarios_cost_what_pypsa_finds_at_those_capacities():
     assert tested["unserved"].tolist() == pytest.approx(shed.groupby(level="scenario").sum().tolist(), abs=1e-2)
     assert tested["unserved"].max() > 100
 
-    firm = evaluate_network(solved, region(8, (0.25,) * 4, change=tighter, shedding=False), value_of_lost_load=2000)
+    bare = region(8, (0.25,) * 4, change=tighter, shedding=False)
+    firm = evaluate_network(solved, bare, value_of_lost_load=2000, meshed_thresholds=[3])
     pd.testing.assert_frame_equal(firm, tested, atol=1e-2)
 
 

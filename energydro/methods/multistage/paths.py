@@ -34,6 +34,8 @@ class Follower:
         self.grid = Grid(model.system, own.names, own.metric)
         # In the model's own numbers, so that a node's prices keep their meaning on a system with other prices.
         self.places = (own if own.metric == "raw" else self.grid).coordinates(tree[own.names].fillna(1).to_numpy())
+        # Each price counts by its spread in the tree. In raw units the most expensive fuel alone would choose the node.
+        self.spread = np.where((spread := np.ptp(self.places[1:], axis=0)) > 0, spread, 1)
         self.accounts: dict[int, Accounts] = {}  # of the nodes that paths have reached
         self.parents = tree.index.get_indexer(tree["parent"])
         self.x = [
@@ -51,7 +53,8 @@ class Follower:
             seen = self.grid.coordinates(paths[:, date, self.grid.places])
             for node, chosen in self._groups(nodes.copy()):
                 children = np.flatnonzero(self.parents == node)
-                nodes[chosen] = children[distances(seen[chosen], self.places[children]).argmin(axis=1)]
+                apart = distances(seen[chosen] / self.spread, self.places[children] / self.spread)
+                nodes[chosen] = children[apart.argmin(axis=1)]
         for node, chosen in self._groups(nodes):
             if node not in self.accounts:
                 self.accounts[node] = self.today.extended(self.x[node], self.premium)

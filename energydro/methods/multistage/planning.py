@@ -33,7 +33,7 @@ from energydro.system.grid import Grid, default_parameters
 from energydro.system.parameters import FREE
 
 BRANCHES, YEARS_LEFT = (8, 25), (5.0, 2.0)
-PERSISTENCE = 0.85
+PERSISTENCE = 0.65  # the book's estimate for gas, from 1971 to 2024
 
 
 def solve_multistage(

@@ -92,3 +92,10 @@ def test_threads_and_dask_agree_with_one_worker():
     assert one.capacities.equals(two.capacities)
     with distributed.Client(processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None) as client:
         assert solve_multistage(ISLAND, tree, workers=client, **options).objective == pytest.approx(one.objective)
+
+
+def test_secure_swiss_supply_needs_no_feasibility_cuts_even_if_nothing_can_wait():
+    policy = solve_multistage(branches=(2, 1), lead_times=99, secure_supply=True, gap=1e-3)
+    plan = solve_stochastic(None, policy.tree.iloc[3:][policy.settings["parameters"]], secure_supply=True, gap=1e-3)
+    assert policy.converged and policy.objective == pytest.approx(plan.objective, rel=1e-3)
+    assert policy.size["feasibility_cuts"] < 20
