@@ -9,7 +9,7 @@ import sys
 def main() -> None:
     # Before NumPy loads, so that "one worker" is one core.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", ENERGYDRO_PROGRESS="0")
-    from benchmarks import dro, large_support, saa, scaling, simulation
+    from benchmarks import dro, large_support, multistage, networks, release, saa, scaling, simulation
     from benchmarks.rows import GAP, DisagreementError
     from energydro.parallel import local_cores
     from energydro.solver.subproblems import load_kernel
@@ -17,6 +17,7 @@ def main() -> None:
     works = (
         *(simulation.simulation, saa.extensive, saa.peer, saa.passes, dro.twelve, dro.separation, dro.box),
         *(scaling.workers, scaling.growth, scaling.start, large_support.large_support),
+        *(saa.hard, networks.networks, multistage.multistage, release.commands, release.classroom, release.paper),
     )
     known = {work.__name__: work for work in works}
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -17,11 +17,11 @@ TIME_LIMIT = 400  # seconds for the other side
 PEER_SCENARIOS = 50
 
 
-def solved(samples: int, workers: int, repeats: int = 1) -> tuple[Plan, float]:
+def solved(samples: int, workers: int, repeats: int = 1, cap: float | None = None, **risk: float) -> tuple[Plan, float]:
     """Return our plan in whole units and its seconds. Neither side's time includes building the matrices."""
-    system = load_system()
+    system = load_system() if cap is None else load_system().with_changes({"emission_cap": cap})
     matrices(system)
-    plan, seconds = timed(lambda: solve_stochastic(system, samples=samples, gap=GAP, workers=workers), repeats)
+    plan, seconds = timed(lambda: solve_stochastic(system, samples=samples, gap=GAP, workers=workers, **risk), repeats)
     if not plan.gap <= GAP:
         raise DisagreementError(f"The plan for {samples} scenarios has a gap of {plan.gap:.1e}.")
     return plan, seconds
@@ -68,3 +68,14 @@ def passes() -> Iterator[Row]:
     agree("The plan's mean cost", plan.objective, first.cost @ x + first.offset + costs.mean(), 1e-6)
     detail = f"{duration(ours)} against {duration(one)}"
     yield Row("SAA, 1,500 scenarios, against one pass of warm-started HiGHS", detail, ours / one, " passes", most=4)
+
+
+def hard() -> Iterator[Row]:
+    """A cap that binds, and a worst case that rests on few scenarios. All cores."""
+    cases = {"an emission cap of 25 Mt": {"cap": 25_000}, "a total-variation radius of 0.99": {"total_variation": 0.99}}
+    for samples in (300, 1500):
+        usual = solved(samples, local_cores(), repeats=3)[1]
+        for name, change in cases.items():
+            ours = solved(samples, local_cores(), **change)[1]
+            work = f"Time of SAA, {samples:,} scenarios, with {name}, against none"
+            yield Row(work, f"{duration(ours)} against {duration(usual)}", ours / usual, most=2)

@@ -11,7 +11,7 @@ from energydro import Plan, simulate
 
 def workers() -> Iterator[Row]:
     """The answers must be the same to the last bit."""
-    (one, slow), (two, fast) = solved(1500, 1), solved(1500, 2)
+    (one, slow), (two, fast) = solved(1500, 1, repeats=3), solved(1500, 2, repeats=3)
     agree("Plans on one worker and two", one.capacity, two.capacity, 0)
     yield against("SAA, 1,500 scenarios: two workers against one", fast, slow, 1.7)
     (first, slow), (second, fast) = (timed(lambda n=n: simulate(one, samples=20_000, workers=n), 3) for n in (1, 2))

@@ -24,7 +24,7 @@ def simulation() -> Iterator[Row]:
     x, first = model.first_stage(plan.capacity, plan.split, plan.solar_backup), model.problem.first
     found, theirs = plain.warm_highs(model.elastic.recourse, x, model.features(factors[:FOR_HIGHS].to_numpy()))
     agree("Operating costs in HiGHS", costs[:FOR_HIGHS], found, 1e-6)
-    yield against("Simulation per scenario, against warm-started HiGHS", ours / SCENARIOS, theirs / FOR_HIGHS, 15)
+    yield against("Simulation per scenario, against warm-started HiGHS", ours / SCENARIOS, theirs / FOR_HIGHS, 50)
 
     scenarios = factors.loc[:, system.uncertainty["stage"] == 2][:FOR_LINOPY].to_dict("records")
     totals, theirs = timed(lambda: [plain.linopy_objective(plan, scenario) for scenario in scenarios])

@@ -1,13 +1,8 @@
-"""Small stochastic PyPSA networks, and some made from PyPSA's examples in the folder ENERGYDRO_NETWORKS."""
-
-import os
-from pathlib import Path
+"""A small stochastic PyPSA network."""
 
 import numpy as np
 import pandas as pd
 import pypsa
-
-EXAMPLES = Path(os.environ.get("ENERGYDRO_NETWORKS") or Path(__file__).parents[2] / "shared" / "pypsa")
 
 
 def region(seed=0, weights=(0.5, 0.3, 0.2), hours=12, shedding=True, periods=None, change=None):
@@ -74,24 +69,4 @@ def region(seed=0, weights=(0.5, 0.3, 0.2), hours=12, shedding=True, periods=Non
     for scenario in n.scenarios:
         n.generators.loc[(scenario, "gas"), ["marginal_cost", "capital_cost"]] *= random.uniform(0.7, 1.5, 2)
         n.global_constraints.loc[(scenario, "co2"), "constant"] *= random.uniform(0.8, 1.2)
-    return n
-
-
-def example(name):
-    return pypsa.Network(EXAMPLES / f"{name}.nc")
-
-
-def weather_years(count, snapshots=None):
-    """The example "model-energy", with its weather shifted by a further week in each scenario, and its load scaled."""
-    n = example("model-energy")
-    weather, load = n.generators_t.p_max_pu.copy(), n.loads_t.p_set.copy()
-    if snapshots:
-        n.set_snapshots(n.snapshots[:snapshots])
-        n.snapshot_weightings.loc[:, "objective"] = 8760 / snapshots
-    n.set_scenarios([f"year {k:02}" for k in range(count)])
-    for k, scenario in enumerate(n.scenarios):
-        for name in weather:
-            n.generators_t.p_max_pu[scenario, name] = np.roll(weather[name], 56 * k)[:snapshots]
-        for name in load:
-            n.loads_t.p_set[scenario, name] = load[name].to_numpy()[:snapshots] * (0.95 + 0.1 * k / (count - 1))
     return n

@@ -2,8 +2,8 @@
 
 With the first stage fixed, a scenario's multipliers are not unique: where a capacity just binds, any scarcity price
 will do. The right ones also make the first stage optimal. They are the mix of the cuts' multipliers that proves the
-lower bound, and so are optimal within the gap. Where the solve proved that bound by other means, such as a scenario held
-in the master, the missing cuts are made first.
+lower bound, and so are optimal within the gap. Where the solve proved that bound by other means, such as a scenario
+held in the master, the missing cuts are made first.
 """
 
 import numpy as np

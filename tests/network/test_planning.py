@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from networks import EXAMPLES, example, region, weather_years
+from networks import region
 from scipy.optimize import linprog, milp
 
+from benchmarks.networks import EXAMPLES, example, weather_years
 from energydro import InfeasibleError, InputError, evaluate_network, solve_network
 from energydro.cli import main
 from energydro.solver import program

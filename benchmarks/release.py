@@ -1,0 +1,108 @@
+"""What users wait for, against release 37032c0 in the same environment. Each figure is a whole new process."""
+
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from io import BytesIO
+from pathlib import Path
+
+from benchmarks.dro import BALLS
+from benchmarks.rows import GAP, Row, against, agree, duration, timed
+
+RELEASE = "37032c0"
+ROOT = Path(__file__).resolve().parents[1]
+SCRATCH = tempfile.TemporaryDirectory()
+TWELVE = f"""
+import time, energydro
+system = energydro.load_system()
+energydro.solve_stochastic(system, samples=3)
+began = time.perf_counter()
+plans = [energydro.solve_dro(system, *ball, gap={GAP}, workers=1) for ball in {BALLS}]
+print(time.perf_counter() - began, *(plan.objective for plan in plans))
+"""
+EDITED = """
+import sys
+sys.path.insert(0, "tests")
+from book.running import run
+run(sys.argv[1], 'system = system.with_changes({"price.NG": 1.2 * float(system.data.price.loc["NG"].mean())})')
+"""
+
+
+@cache
+def _released() -> Path:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder := _new(), filter="data")
+    _run(folder, "-m", "energydro", "solve", "stochastic", "--samples", "3")  # compiles its kernel
+    return folder
+
+
+def _new() -> Path:
+    return Path(tempfile.mkdtemp(dir=SCRATCH.name))
+
+
+def _run(source: Path, *arguments: object, repeats: int = 1, **variables: object) -> tuple[str, float]:
+    """Run Python on one version of the package, by default with an empty cache. Return its output and seconds."""
+    variables = {"PYTHONPATH": source, "ENERGYDRO_CACHE": _new(), "MPLBACKEND": "agg"} | variables
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    command = [sys.executable, *map(str, arguments)]
+    done, seconds = timed(
+        lambda: subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True, check=False),
+        repeats,
+    )
+    if done.returncode:
+        raise RuntimeError(f"{command[1:4]} failed:\n{done.stderr[-2000:]}")
+    return done.stdout, seconds
+
+
+def commands() -> Iterator[Row]:
+    """The twelve DRO plans on one worker, a short simulation of a saved plan, and the first solve after an install."""
+    (ours, *found), (theirs, *known) = (map(float, _run(side, "-c", TWELVE)[0].split()) for side in (ROOT, _released()))
+    agree("The DRO objectives", found, known, GAP)
+    yield against("The twelve DRO plans, each on its own, against the release", ours, theirs, 2)
+
+    plan, seconds, kept = _new() / "plan.json", {}, {"ENERGYDRO_CACHE": _new()}
+    simulate = "-m", "energydro", "simulate", plan, "--samples", 1000
+    for side in (ROOT, _released()):
+        _run(side, "-m", "energydro", "solve", "deterministic", "--out", plan, **kept)
+        seconds[side] = _run(side, *simulate, repeats=5, **kept)[1]
+    yield against("`simulate --samples 1000` after a `solve`, against the release", *seconds.values(), 2)
+    yield against("The same with an empty cache", _run(ROOT, *simulate)[1], seconds[_released()], 2)
+
+    compiled = _new()
+    solve = "-m", "energydro", "solve", "stochastic", "--samples", 200
+    first, second = (_run(ROOT, *solve, NUMBA_CACHE_DIR=compiled)[1] for _ in range(2))
+    detail = f"{duration(first)} against {duration(second)}"
+    yield Row("The first stochastic solve after an install, less the second", detail, first - second, " s", most=5)
+
+
+def _book(source: Path, profile: str) -> float:
+    return _run(source, "-m", "energydro", "book", "--profile", profile, "--out", _new())[1]
+
+
+def _books(profile: str, most: float) -> tuple[Row, float]:
+    ours, theirs = (_book(side, profile) for side in (ROOT, _released()))
+    work = f"Time of the `{profile}` book from an empty cache, against the release's"
+    return Row(work, f"{ours:,.0f} s against {theirs:,.0f} s", ours / theirs, most=most), ours
+
+
+def classroom() -> Iterator[Row]:
+    """The whole book, and then each chapter on a system alone, with gas a fifth more expensive and an empty cache."""
+    row, whole = _books("classroom", 1)
+    yield row
+    pages = (page for page in ROOT.glob("book/**/*.md") if "\nsystem = energydro.load_system()" in page.read_text())
+    names = [page.relative_to(ROOT / "book").with_suffix("").as_posix() for page in pages]
+    seconds = {name: _run(ROOT, "-c", EDITED, name)[1] for name in names}
+    slowest, within = max(seconds, key=seconds.__getitem__), sum(own <= whole / 5 for own in seconds.values())
+    detail = f"{seconds[slowest]:.0f} s for `{slowest}`; {within} of {len(names)} are within the target"
+    yield Row("The slowest chapter with another gas price, over the book", detail, seconds[slowest] / whole, most=0.2)
+
+
+def paper() -> Iterator[Row]:
+    """The whole book at the paper's sizes."""
+    yield _books("paper", 0.75)[0]
