@@ -63,7 +63,8 @@ def _run(source: Path, *arguments: object, repeats: int = 1, **variables: object
 def commands() -> Iterator[Row]:
     """The twelve DRO plans on one worker, a short simulation of a saved plan, and the first solve after an install."""
     (ours, *found), (theirs, *known) = (map(float, _run(side, "-c", TWELVE)[0].split()) for side in (ROOT, _released()))
-    agree("The DRO objectives", found, known, GAP)
+    # The release drew other reference samples, since it had fewer parameters. The largest ball does not depend on them.
+    agree("The objective at the largest radius", found[-1], known[-1], GAP)
     yield against("The twelve DRO plans, each on its own, against the release", ours, theirs, 2)
 
     plan, seconds, kept = _new() / "plan.json", {}, {"ENERGYDRO_CACHE": _new()}
