@@ -27,7 +27,7 @@ from energydro.model.matrices import (
 from energydro.model.milp import Constraints, apply_constraints, build_model
 from energydro.problem.linopy_reader import Kind, Reader, place, special_parts
 from energydro.solver.program import Affine, Floats, Integers, Recourse
-from energydro.solver.simplify import without_columns
+from energydro.solver.simplify import only_rows, without_columns
 from energydro.system import System
 
 if TYPE_CHECKING:  # slow to import, and not needed to read a plan
@@ -149,7 +149,11 @@ def with_rows(system: System, added: AddedRows) -> Matrices:
     rows = _substitute(model, added)
     later = np.zeros(len(added.names), bool)
     later[rows.rows[rows.columns >= size]] = True
-    early, late, nominal = _take(rows, ~later), _take(rows, later), model.features.nominal()[0]
+    early, late, nominal = (
+        only_rows(rows, ~later),
+        only_rows(rows, later),
+        model.features.nominal()[0],
+    )
 
     # Capacity that costs nothing is no longer built in full where a row limits it.
     lower = first.lower.copy()
@@ -220,7 +224,7 @@ def _substitute(model: Matrices, added: AddedRows) -> Recourse:
     columns = np.concatenate([part.columns for _, part in parts])[terms.col]
     places, entry = np.unique(np.stack([terms.row, columns]), axis=1, return_inverse=True)
     # Users count in GW or in kWh a year. A largest term near 1 gives a tolerance the same meaning.
-    entries, largest = _join(*(part.entries for _, part in parts)), np.zeros(count)
+    entries, largest = Affine.joined(*(part.entries for _, part in parts)), np.zeros(count)
     np.maximum.at(largest, terms.row, np.abs(terms.data * entries.base[terms.col]))
     scale = 2.0 ** -np.round(np.log2(np.where(largest > 0, largest, 1)))
     scaled = terms.data * scale[terms.row], (entry.ravel(), terms.col)
@@ -237,29 +241,12 @@ def _substitute(model: Matrices, added: AddedRows) -> Recourse:
     )
 
 
-def _join(*parts: Affine) -> Affine:
-    effect = sparse.vstack([part.effect for part in parts], format="csr")
-    return Affine(np.concatenate([part.base for part in parts]), effect)
-
-
-def _take(recourse: Recourse, kept: np.ndarray) -> Recourse:
-    entries = kept[recourse.rows]
-    return replace(
-        recourse,
-        row_lower=recourse.row_lower.take(kept),
-        row_upper=recourse.row_upper.take(kept),
-        rows=(np.cumsum(kept) - 1)[recourse.rows[entries]],
-        columns=recourse.columns[entries],
-        entries=recourse.entries.take(entries),
-    )
-
-
 def _append(recourse: Recourse, more: Recourse) -> Recourse:
     return replace(
         recourse,
-        row_lower=_join(recourse.row_lower, more.row_lower),
-        row_upper=_join(recourse.row_upper, more.row_upper),
+        row_lower=Affine.joined(recourse.row_lower, more.row_lower),
+        row_upper=Affine.joined(recourse.row_upper, more.row_upper),
         rows=np.r_[recourse.rows, recourse.shape[0] + more.rows],
         columns=np.r_[recourse.columns, more.columns],
-        entries=_join(recourse.entries, more.entries),
+        entries=Affine.joined(recourse.entries, more.entries),
     )

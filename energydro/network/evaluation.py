@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from energydro.errors import InputError, is_number
 from energydro.network.reading import Extra, probabilities, staged
@@ -161,8 +160,7 @@ def _with_lost_load(recourse: Recourse, rows: Integers, prices: Floats) -> Recou
     features, (_, columns), count = recourse.cost.effect.shape[1], recourse.shape, len(rows)
 
     def longer(part: Affine, added: Floats) -> Affine:
-        more = Affine.constant(added, features)
-        return Affine(np.r_[part.base, more.base], sparse.vstack([part.effect, more.effect], format="csr"))
+        return Affine.joined(part, Affine.constant(added, features))
 
     return replace(
         recourse,

@@ -10,9 +10,8 @@ from energydro.solver.program import Affine, Floats, Integers, Program, Recourse
 
 def _join(first: Affine, *others: Affine | list[float] | np.ndarray) -> Affine:
     width = first.effect.shape[1]
-    parts = [first, *(part if isinstance(part, Affine) else Affine.constant(part, width) for part in others)]
-    effect = sparse.vstack([part.effect for part in parts], format="csr")
-    return Affine(np.concatenate([part.base for part in parts]), effect)
+    rest = (part if isinstance(part, Affine) else Affine.constant(part, width) for part in others)
+    return Affine.joined(first, *rest)
 
 
 def _varies(numbers: Affine) -> np.ndarray:

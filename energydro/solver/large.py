@@ -92,7 +92,7 @@ class LargeSolver:
                 chosen = setter[setter >= 0]
                 duals[row[chosen]] += multiplier[column[chosen]] / entry[chosen]
             slope = -1.0 * np.bincount(recourse.columns[early], duals[recourse.rows[early]] * entries[early], len(x))
-            return Answer(feasible, value, slope, duals[recourse.watched], *rest)
+            return Answer(feasible, value, slope.astype(float), duals[recourse.watched], *rest)
 
         duals, pushed = np.zeros(rows), np.zeros((2, columns))
         broken, crossed = np.where(idle, np.maximum(sides[0], -sides[1]), 0), lower - upper

@@ -28,7 +28,7 @@ def multipliers(
 
     Integer variables stay as in the solution ``x``. The result is None if no cuts prove it to be within the ``gap``.
     """
-    upper = first.cost @ x + ambiguity.worst_case(costs) @ costs
+    upper = float(first.cost @ x + ambiguity.worst_case(costs) @ costs)
     for _ in range(MOST_ROUNDS):
         if (found := _from_cuts(first, ambiguity, subproblems.journal, x, costs)) is None:
             break

@@ -82,6 +82,12 @@ class Affine:
         values = np.asarray(base, dtype=float)
         return cls(values, sparse.csr_array((len(values), features)))
 
+    @classmethod
+    def joined(cls, *parts: "Affine") -> Self:
+        """Return several vectors, one after the other."""
+        effect = sparse.vstack([part.effect for part in parts], format="csr")
+        return cls(np.concatenate([part.base for part in parts]), effect)
+
     def at(self, features: Floats) -> Floats:
         """Return the vector in one scenario."""
         return self.base + self.effect @ features

@@ -38,10 +38,11 @@ def without_repeated_rows(recourse: Recourse, probes: Floats) -> Recourse:
         size = np.abs(values[own]).max(axis=0, initial=1e-12)
         numbers = np.round(np.vstack([values[own], sides[row]]) / size, 11) + 0.0  # + 0.0 turns -0.0 into 0.0
         first.setdefault((columns[own].tobytes(), numbers.tobytes()), row)
-    return _with_rows(recourse, np.isin(np.arange(recourse.shape[0]), list(first.values())))
+    return only_rows(recourse, np.isin(np.arange(recourse.shape[0]), list(first.values())))
 
 
-def _with_rows(recourse: Recourse, kept: np.ndarray) -> Recourse:
+def only_rows(recourse: Recourse, kept: np.ndarray) -> Recourse:
+    """Return the second stage with only the marked rows."""
     entries = kept[recourse.rows]
     return replace(
         recourse,
@@ -104,4 +105,4 @@ def at_first_stage(recourse: Recourse, x: Floats) -> tuple[Recourse, Integers]:
         upper = _plus(upper, sparse.csr_array((1 / values[own], (columns[own], rows[own])), (len(kept), count)), side)
     needed = np.isin(np.arange(count), small.rows) | ~((low <= 0) & (high >= 0))
     needed[rows] = False
-    return _with_rows(replace(small, upper=upper), needed), kept
+    return only_rows(replace(small, upper=upper), needed), kept

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from energydro.errors import InputError, is_number
+from energydro.errors import InputError, is_number, suggestion
 from energydro.solver.program import Floats
 from energydro.system import System
 from energydro.system.cells import text_of
@@ -116,7 +116,10 @@ def _dates(parent_of: dict[str | None, str | None]) -> list[int]:
     """Return each node's number of steps from the root."""
     for node, parent in parent_of.items():
         if parent is not None and parent not in parent_of:
-            raise InputError(f"The node {shown(node)} is an orphan: its parent {shown(parent)} is not in the tree.")
+            raise InputError(
+                f"The node {shown(node)} is an orphan: its parent {shown(parent)} is not in the tree."
+                + suggestion(parent, [name for name in parent_of if name and name != node])
+            )
     dates: dict[str | None, int] = {None: -1}
     for node in parent_of:
         path: dict[str | None, None] = {}

@@ -19,10 +19,10 @@ _LEAN: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wr
 compiled = njit(nogil=True, error_model="numpy", **_LEAN)
 
 signed: Any = np.int64  # an unsigned index that meets a signed number would turn into a float
+_TUPLE: Any = types.BaseTuple
 
 
-@intrinsic
-def bare(_: Any, given: Any) -> tuple[Any, Any]:
+def _bare(_: Any, given: Any) -> tuple[Any, Any]:
     """Return an array, or a tuple of them, with each array as a pointer to its first element.
 
     An array is seven numbers to pass to each inner function, and much code at each use. With pointers the kernel
@@ -30,18 +30,24 @@ def bare(_: Any, given: Any) -> tuple[Any, Any]:
     """
 
     def kind_of(kind: Any) -> Any:
-        if isinstance(kind, types.BaseTuple):
-            return types.BaseTuple.from_types([kind_of(part) for part in kind], getattr(kind, "instance_class", None))
+        if isinstance(kind, _TUPLE):
+            return types.BaseTuple.from_types(
+                [kind_of(part) for part in kind.types], getattr(kind, "instance_class", None)
+            )
         return types.CPointer(kind.dtype) if isinstance(kind, types.Array) and kind.layout == "C" else kind
 
     def convert(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.BaseTuple):
-            parts = [convert(context, builder, part, builder.extract_value(value, k)) for k, part in enumerate(kind)]
+        if isinstance(kind, _TUPLE):
+            parts = [
+                convert(context, builder, part, builder.extract_value(value, k)) for k, part in enumerate(kind.types)
+            ]
             return context.make_tuple(builder, kind_of(kind), parts)
         return value if kind_of(kind) == kind else context.make_array(kind)(context, builder, value).data
 
     return kind_of(given)(given), lambda context, builder, _, values: convert(context, builder, given, values[0])
 
+
+bare: Any = intrinsic(_bare)
 
 AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
 OPTIMAL, INFEASIBLE, UNSETTLED = 0, 1, 2
