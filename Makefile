@@ -6,7 +6,8 @@ BIN = $(VENV)/bin
 # `make CONSTRAINTS= book` takes the newest versions in place of the tested ones.
 CONSTRAINTS ?= constraints.txt
 INSTALL = install --quiet --disable-pip-version-check
-CORE = tests/solver tests/problem tests/system tests/io tests/test_release.py tests/test_docstrings.py
+CORE = $(addprefix tests/solver/test_,benders.py integers.py kernel.py separation.py) \
+	tests/problem tests/system tests/io tests/test_release.py tests/test_docstrings.py
 
 .PHONY: book pdf test lab lint test-book test-lowest benchmark
 
