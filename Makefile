@@ -37,7 +37,7 @@ test-book: book $(VENV)/has-dev
 test-lowest: $(VENV)-lowest/installed
 	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/numba $(VENV)-lowest/bin/python -m pytest -n 2 --dist worksteal $(CORE)
 
-benchmark: $(VENV)/has-benchmark
+benchmark: $(VENV)/has-book $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks
 
 $(BIN)/pip:
