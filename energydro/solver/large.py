@@ -12,11 +12,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from energydro.errors import InputError
 from energydro.parallel import Pool
 from energydro.solver import clock, highs
 from energydro.solver.program import Floats, Integers, Program, Recourse
-from energydro.solver.subproblems import Pass, least_violation
+from energydro.solver.subproblems import Pass, check_finite, least_violation
 from energydro.solver.tolerances import FEASIBLE, NEGLIGIBLE_DUAL, PRIMAL
 
 DEVEX = 1  # exact steepest-edge weights would take a solve with the basis for each row, at every start
@@ -141,13 +140,7 @@ def _solve(
         if value <= PRIMAL:  # too little for a cut, so the scenario is feasible to within rounding
             highs.configure(solver := highs.load(program), primal_feasibility_tolerance=FEASIBLE)
             feasible, value = True, highs.run(solver, deadline)
-    if value == -np.inf:
-        raise InputError(
-            "The second stage is unbounded: in some scenario its cost falls without limit. "
-            "A bound or a constraint is missing."
-        )
-    if value == np.inf:
-        raise highs.NumericalError("HiGHS finds a second stage infeasible, and no row that must be broken")
+    check_finite(value)
     found = solver.getSolution()
     return feasible, value, np.array(found.row_dual), np.array(found.col_dual)[: len(program.cost)], solver
 

@@ -72,6 +72,17 @@ def least_violation(program: Program) -> Program:
     )
 
 
+def check_finite(value: float) -> None:
+    """Refuse a second stage that has neither a least cost nor a least violation."""
+    if value == -np.inf:
+        raise InputError(
+            "The second stage is unbounded: in some scenario its cost falls without limit. "
+            "A bound or a constraint is missing."
+        )
+    if value == np.inf:
+        raise highs.NumericalError("HiGHS finds a second stage infeasible, and no row that must be broken")
+
+
 @cache
 def load_kernel() -> None:
     """Solve a trivial program. After an install that compiles the kernel, which no time limit should pay for."""
@@ -143,13 +154,7 @@ class BatchSolver:
                     highs.load(program, solver), primal_feasibility_tolerance=FEASIBLE, presolve="on"
                 ):
                     outcome, value = OPTIMAL, highs.run(solver, deadline)
-        if value == -np.inf:
-            raise InputError(
-                "The second stage is unbounded: in some scenario its cost falls without limit. "
-                "A bound or a constraint is missing."
-            )
-        if value == np.inf:
-            raise highs.NumericalError("HiGHS finds a second stage infeasible, and no row that must be broken")
+        check_finite(value)
         y = highs.solution(solver)[: len(program.cost)]
         if outcome == OPTIMAL and not program.admits(y):
             raise highs.NumericalError("HiGHS's solution of a second stage breaks one of its rows")
