@@ -12,7 +12,7 @@ def main() -> None:
     from benchmarks import dro, large_support, multistage, networks, release, saa, scaling, simulation
     from benchmarks.rows import GAP, DisagreementError
     from energydro.parallel import local_cores
-    from energydro.solver.subproblems import load_kernel
+    from energydro.solver.kernel.loader import KERNEL
 
     works = (
         *(simulation.simulation, saa.extensive, saa.peer, saa.passes, dro.twelve, dro.separation, dro.box),
@@ -26,7 +26,7 @@ def main() -> None:
     if unknown := sorted(set(names) - set(known)):
         parser.error(f"no benchmark is called {unknown[0]}")
 
-    load_kernel()
+    KERNEL.load()
     print(f"{platform.machine()}, {local_cores()} cores, Python {platform.python_version()}, gap {GAP:g}\n")
     print("| Work | Measured | Figure | Target |\n| --- | --- | --- | --- |", flush=True)
     try:

@@ -1,6 +1,5 @@
 """Plans for one scenario: the forecast, or the worst of everything."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from energydro.model.costs import CapacityCosts
 from energydro.model.inputs import given_or_swiss
 from energydro.model.matrices import Matrices
 from energydro.model.milp import Constraints
+from energydro.solver import clock
 from energydro.solver.extensive import extensive_form
 from energydro.solver.program import Floats, Program
 from energydro.solver.settings import SINGLE_GAP, Settings
@@ -89,7 +89,7 @@ def solve_deterministic(
     >>> float(plan.capacity["WIND"]), plan.constraints
     (0.0, ('no_wind', 'import_share'))
     """
-    system, settings, began = given_or_swiss(system), Settings(gap, time_limit), time.monotonic()
+    system, settings, began = given_or_swiss(system), Settings(gap, time_limit), clock.now()
     changed = {} if scenario is None else dict(scenario)
     factors = complete(system, changed)[0]
     arguments = {"scenario": {name: float(factor) for name, factor in changed.items()}}
@@ -129,7 +129,7 @@ def solve_worst_case(
     >>> energydro.solve_worst_case().objective > energydro.solve_deterministic().objective
     True
     """
-    system, settings, began = given_or_swiss(system), Settings(gap, time_limit), time.monotonic()
+    system, settings, began = given_or_swiss(system), Settings(gap, time_limit), clock.now()
     factors = worst(system)
     model = constrained(system, constraints, only_scenario=factors)
     program, settings = scenario_program(model, factors), time_left(settings, began)

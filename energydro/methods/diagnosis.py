@@ -1,6 +1,5 @@
 """Why no plan is feasible."""
 
-import time
 from dataclasses import replace
 
 import highspy
@@ -10,7 +9,7 @@ from scipy import sparse
 from energydro.errors import InfeasibleError
 from energydro.model.constraints import with_rows
 from energydro.model.matrices import Matrices, matrices
-from energydro.solver import highs
+from energydro.solver import clock, highs
 from energydro.solver.extensive import extensive_form, solve_program
 from energydro.solver.program import Affine, Floats, Program, TwoStageProblem
 from energydro.solver.settings import SINGLE_GAP
@@ -94,7 +93,7 @@ def _conflicting_rows(model: Matrices, scenarios: Floats, deadline: float) -> st
     needed = model.added.constraints
     for name in model.added.constraints:
         rest = [other for other in needed if other != name]
-        if rest and time.monotonic() < deadline + GRACE and not is_feasible(rest):
+        if rest and clock.now() < deadline + GRACE and not is_feasible(rest):
             needed = rest
     names = _some([repr(name) for name in needed])
     subject = f"constraint {names} cannot hold" if len(needed) == 1 else f"constraints {names} cannot all hold"
@@ -122,7 +121,7 @@ def least_emissions(model: Matrices, scenarios: Floats, deadline: float = np.inf
         x = problem.fill_costless(found.x[:size])
         parts = []
         for first in range(0, len(scenarios), STRIDE):
-            if time.monotonic() > deadline + GRACE:
+            if clock.now() > deadline + GRACE:
                 raise TimeoutError
             parts.append(evaluate(lenient.recourse, x, scenarios[first : first + STRIDE]))
         emitted = problem.first.cost @ x + constant + np.concatenate(parts)

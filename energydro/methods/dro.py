@@ -1,6 +1,5 @@
 """Distributionally robust plans over a Wasserstein ball."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +19,7 @@ from energydro.model.inputs import given_or_swiss
 from energydro.model.matrices import Matrices, cannot_run, first_stage_of
 from energydro.model.milp import Constraints
 from energydro.parallel import Pool, Workers
+from energydro.solver import clock
 from energydro.solver.ambiguity import Expectation
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
 from energydro.solver.benders import Benders, Solution
@@ -160,7 +160,7 @@ class DroProblem:
         """Return the plan for the ball around the samples that `observe` gave, or around some of them."""
         grid, settings, least = self.grid, settings or Settings(), self.least_radius(observed)
         called = start_clock(settings.kernel)
-        radius, model, began = self.checked_radius(radius, least), self.model, time.monotonic()
+        radius, model, began = self.checked_radius(radius, least), self.model, clock.now()
         if self.box:
             left = time_left(settings, called)
             solution, table = self.box.solve(observed, radius - least, self._required(), self.pool, left)
@@ -179,7 +179,7 @@ class DroProblem:
         }
         arguments |= {"support": "box"} if self.box else {}
         ambiguity = Ambiguity(radius, least, len(carrying) if self.box else grid.size, carrying)
-        plan = plan_from_solution(model, solution, "dro", arguments, time.monotonic() - began, ambiguity)
+        plan = plan_from_solution(model, solution, "dro", arguments, clock.now() - began, ambiguity)
         if self.rounds is None:
             return plan
         counts = {"rounds": len(self.rounds), "full_passes": int(self.rounds["full_pass"].sum())}

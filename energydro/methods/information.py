@@ -1,6 +1,5 @@
 """What it is worth to plan for uncertainty, and what it would be worth to be rid of it."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -18,13 +17,15 @@ from energydro.model.inputs import given_or_swiss
 from energydro.model.matrices import Matrices, first_stage_of, matrices
 from energydro.parallel import Pool, Workers
 from energydro.progress import progress
+from energydro.solver import clock
 from energydro.solver.ambiguity import Expectation
 from energydro.solver.benders import Benders
-from energydro.solver.extensive import extensive_form, solve_in_turn, tour
+from energydro.solver.extensive import extensive_form, solve_in_turn
 from energydro.solver.program import Floats, TwoStageProblem
 from energydro.solver.saa_gap import half_width
 from energydro.solver.settings import GAP, Settings
 from energydro.solver.subproblems import RecourseSolver, start_clock
+from energydro.solver.tour import tour
 from energydro.system import System
 from energydro.system.correlation import Correlation
 from energydro.system.parameters import complete
@@ -183,7 +184,7 @@ def value_of_information(
     plans = {"mean_value": plan_from_program(model, program, mean, settings, "deterministic", arguments)}
     equal, began = Expectation(np.full(len(factors), 1 / len(factors))), start_clock()
     solution = decompose(model, Benders(problem, model.features(factors), pool), equal, settings)
-    plans["stochastic"] = plan_from_solution(model, solution, "stochastic", arguments, time.monotonic() - began)
+    plans["stochastic"] = plan_from_solution(model, solution, "stochastic", arguments, clock.now() - began)
     runs = {name: price_plan(plan, test, shortage_price, workers) for name, plan in plans.items()}
     costs, penalties = (pd.DataFrame({name: runs[name][part] for name in runs}) for part in ("cost", "penalty"))
 

@@ -1,6 +1,5 @@
 """The plans that cost nearly as little as the optimum: modelling to generate alternatives."""
 
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +17,7 @@ from energydro.methods.rebuild import rebuild
 from energydro.model.matrices import Matrices, first_stage_of
 from energydro.model.milp import Constraints
 from energydro.parallel import Workers
+from energydro.solver import clock
 from energydro.solver.alternatives import Alternatives, Decomposed, InOnePiece, Restriction
 from energydro.solver.program import Floats, Program
 from energydro.solver.tolerances import FEASIBLE
@@ -123,7 +123,7 @@ def near_optimal(
     >>> bool(wind["plan"] < 1 and 3 < wind["most"] <= wind["outer_most"] < 4), near.traits.loc["Coal", "verdict"]
     (True, 'outside')
     """
-    data, began = system_of(plan).data, time.monotonic()
+    data, began = system_of(plan).data, clock.now()
     if not is_number(slack) or not LEAST_SLACK <= slack <= 1:
         raise InputError(f"The slack must be a share of the optimum from 1e-5 to 1, such as 0.001, not {slack!r}.")
     if tolerance is not None and not (is_number(tolerance) and 0 < tolerance < np.inf):
@@ -143,9 +143,7 @@ def near_optimal(
         x = model.problem.fill_costless(x[: len(model.problem.first.cost)])
         decisions, settings = model.decisions(x), plan.settings | {"gap": float(slack)}
         bounds = float(objective), float(lower), bool(objective <= search.inner)
-        plans[key] = Plan(
-            plan.system, plan.strategy, settings, *decisions, *bounds, time.monotonic() - began, plan.size
-        )
+        plans[key] = Plan(plan.system, plan.strategy, settings, *decisions, *bounds, clock.now() - began, plan.size)
 
     verdicts = {}
     for name, restriction in limits.items():

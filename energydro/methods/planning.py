@@ -1,6 +1,5 @@
 """What the methods share: from the solver's vector to a `Plan`, and back."""
 
-import time
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -14,6 +13,7 @@ from energydro.model.constraints import constrained
 from energydro.model.inputs import given_or_swiss
 from energydro.model.matrices import Matrices, first_stage_of
 from energydro.model.milp import Constraints
+from energydro.solver import clock
 from energydro.solver.ambiguity import AmbiguitySet
 from energydro.solver.benders import Benders, Solution
 from energydro.solver.extensive import solve_program
@@ -28,7 +28,7 @@ def time_left(settings: Settings, began: float) -> Settings:
     """Return the settings for a solver, less the time spent since ``began`` on sampling and building."""
     if (limit := settings.time_limit) is None:
         return settings
-    return replace(settings, time_limit=max(limit - (time.monotonic() - began), min(limit, LEAST_SECONDS)))
+    return replace(settings, time_limit=max(limit - (clock.now() - began), min(limit, LEAST_SECONDS)))
 
 
 def system_of(plan: Plan, system: System | None = None, or_policy: bool = False) -> System:
@@ -73,7 +73,7 @@ def plan_from_program(
     model: Matrices, program: Program, scenario: Floats, settings: Settings, strategy: str, arguments: dict[str, Any]
 ) -> Plan:
     """Solve one MILP whose first columns are the first stage, and which must be feasible in ``scenario``."""
-    began, deadline = time.monotonic(), settings.deadline()
+    began, deadline = clock.now(), settings.deadline()
     found = solve_program(program, settings.gap, deadline)
     if found.bound == np.inf:
         raise explain(model, scenario, deadline=deadline)
@@ -90,7 +90,7 @@ def plan_from_program(
         objective=float(found.value),
         lower_bound=float(found.bound),
         converged=bool(relative_gap(found.bound, found.value) <= settings.gap * (1 + 1e-6)),
-        seconds=time.monotonic() - began,
+        seconds=clock.now() - began,
         size=_counts(program, model),
     )
 

@@ -1,6 +1,5 @@
 """The robust counterpart of Bertsimas and Sim (2004)."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from energydro.model.costs import CapacityCosts
 from energydro.model.inputs import given_or_swiss
 from energydro.model.matrices import Matrices
 from energydro.model.milp import Constraints
+from energydro.solver import clock
 from energydro.solver.program import Floats, Integers, Program
 from energydro.solver.settings import SINGLE_GAP, Settings
 from energydro.system import System
@@ -168,7 +168,7 @@ def solve_robust(
     """
     if not is_number(budget) or not 0 <= budget < np.inf:
         raise InputError(f"The budget must be a number of parameters, 0 or more, not {budget!r}.")
-    system, settings, began = given_or_swiss(system), Settings(gap, time_limit), time.monotonic()
+    system, settings, began = given_or_swiss(system), Settings(gap, time_limit), clock.now()
     model = constrained(system, constraints)
     program, base = robust_program(model, budget)
     settings = time_left(settings, began)

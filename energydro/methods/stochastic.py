@@ -1,6 +1,5 @@
 """Two-stage stochastic programming by sample average approximation, and how good its plans are."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +17,7 @@ from energydro.model.milp import Constraints
 from energydro.parallel import Pool, Workers
 from energydro.problem.own_ambiguity import OwnAmbiguity
 from energydro.problem.scenarios import Probabilities, Scenarios
+from energydro.solver import clock
 from energydro.solver.ambiguity import from_settings
 from energydro.solver.benders import Benders
 from energydro.solver.program import Floats
@@ -145,10 +145,10 @@ def solve_stochastic(
             raise InputError("`worst_case` chooses the probabilities itself, so leave out `probabilities`.")
         risk, arguments["worst_case"] = OwnAmbiguity(worst_case, table, gap / 10), True
 
-    model, began = constrained(system, constraints), time.monotonic()
+    model, began = constrained(system, constraints), clock.now()
     benders = Benders(model.problem, model.features(factors), pool, stress_scenario(model) if secure_supply else None)
     solution = decompose(model, benders, risk, time_left(settings, called))
-    return plan_from_solution(model, solution, "stochastic", arguments, time.monotonic() - began)
+    return plan_from_solution(model, solution, "stochastic", arguments, clock.now() - began)
 
 
 @cached

@@ -18,10 +18,10 @@ from energydro.solver.subproblems import Passes
 from energydro.solver.tolerances import MASTER_PRIMAL
 
 MOST_HARD = 32
-MOST_FAILURES = 25  # of one scenario, before the master holds it. That slows the master, so it is the last resort.
+MOST_FAILURES = 400  # of one scenario, before the master holds it. That slows the master, so it is the last resort.
 MOST_HELD = 3
-MANY = 150  # scenarios, from which on a pass takes longer than a subsample's solve, or a master that holds a few
-HEAVY, MOST_HEAVY = 0.5, 8  # the probability from which on the master holds a scenario, and how many of those
+FEW = 0.6  # of the scenarios: up to this share, those of the worst case are solved before the others
+UNSOLVED = 0.05  # the probability that a rough answer may leave to the cuts
 MOST_REPEATS = 20  # evaluations of one first stage, after which the cuts have plainly stalled
 LAST_PASSES = 2.5  # over all scenarios, for which time is kept back while there is no incumbent
 
@@ -94,17 +94,19 @@ class Bounds:
         self._keep_feasible()
         self.recall(x, True)
 
-    def evaluate(self, x: Floats, cutoff: float = np.inf) -> float:
-        """Solve the subproblems at ``x`` and add cuts. Return its objective, or a bound that reaches ``cutoff``."""
+    def evaluate(self, x: Floats, cutoff: float = np.inf, rough: bool = False) -> float:
+        """Solve the subproblems at ``x`` and add cuts. Return its objective, or a bound that reaches ``cutoff``.
+
+        A ``rough`` answer may trust the cuts for the scenarios that the worst case leaves out. It is no upper bound.
+        """
         x = self.problem.fill_costless(x)
         if is_integral(x, self.first.step) and self.first.admits(whole := rounded(x, self.first.step)):
             x = whole
         key, began = (np.round(x / MASTER_PRIMAL) + 0.0).tobytes(), clock.now()
         self.repeats[key] += 1
         self.stalled |= self.repeats[key] > MOST_REPEATS
-        value = self._evaluate(x, cutoff)
+        value = self._evaluate(x, cutoff, rough)
         self._keep_feasible()
-        self._hold_heaviest(x)
         if self.deadline < np.inf:
             self.reserve = max(self.reserve, LAST_PASSES * (clock.now() - began) - clock.GRACE)
         relaxed = self.points[0].value if self.points else np.inf
@@ -131,41 +133,39 @@ class Bounds:
         return np.array_equal(x, rounded(x, self.first.step)) and self.first.admits(x)
 
     def _keep_feasible(self) -> None:
-        """Pass on the feasibility cuts. A tight limit would take thousands, so scenarios that keep failing are held."""
+        """Pass on the feasibility cuts. A tight limit would take thousands, so scenarios that keep failing are held.
+
+        So are the required ones from the start, unless that would take the master away from the kernel.
+        """
         self.master.add_feasibility_cuts(self.cuts.feasibility_cuts)
         failing = [scenario for scenario, times in self.cuts.failures.most_common(MOST_HELD) if times >= MOST_FAILURES]
-        for scenario in (*range(self.cuts.count, len(self.subproblems.scenarios)), *failing):
+        required = range(self.cuts.count, len(self.subproblems.scenarios))
+        for scenario in (*failing, *(required if failing or self.master.search.dense is None else ())):
             self._hold(scenario)
 
-    def _hold(self, scenario: int, with_cost: bool = False) -> None:
+    def _hold(self, scenario: int) -> None:
         if self.accelerated and self.subproblems.is_exact and scenario not in self.held:
-            form = extensive_form(self.problem, self.subproblems.scenarios[[scenario]], np.ones(1))
-            self.master.hold(form, scenario if with_cost else None)
+            self.master.hold(extensive_form(self.problem, self.subproblems.scenarios[[scenario]], np.ones(1)))
             self.held.add(scenario)
 
-    def _hold_heaviest(self, x: Floats) -> None:
-        """Where one scenario has most of the weight, a pass gives in effect one cut, and Benders would crawl."""
-        count, master = self.cuts.count, self.master
-        if self.weighting is None or count < MANY or master.careful or self.problem.recourse.is_large:
-            return
-        if (weights := self.weighting.probabilities(count)).max() >= HEAVY and len(master.exact) < MOST_HEAVY:
-            known = len(self.held)
-            self._hold(int(weights.argmax()), with_cost=True)
-            if len(self.held) > known:
-                self.recall(x, True)
-
-    def _evaluate(self, x: Floats, cutoff: float) -> float:
+    def _evaluate(self, x: Floats, cutoff: float, rough: bool) -> float:
         costs = np.full(len(self.subproblems.scenarios), np.nan)
         if self.accelerated:
             # A few scenarios often settle it: those that have failed before, then those of the last worst case.
             hard = self.cuts.hard[-min(MOST_HARD, len(costs) // 4) :]
             if len(costs) >= 4 and not self._solve(x, hard, costs):
                 return np.inf
-            weighed = np.flatnonzero(self.weighting.probabilities(len(costs))) if self.weighting else hard[:0]
-            if 0 < len(weighed) < len(costs) / 2 and cutoff < np.inf:
+            while self.weighting is not None and cutoff < np.inf:
+                weighed = np.flatnonzero(self.weighting.probabilities(len(costs)))
+                if not 0 < len(weighed) < FEW * len(costs):
+                    break
                 if not self._solve(x, weighed, costs):
                     return np.inf
                 if (least := self.recall(x, True)) >= cutoff:
+                    return least
+                if not rough or least == -np.inf:
+                    break
+                if self.weighting.probabilities(len(costs))[np.isnan(costs)].sum() <= UNSOLVED:
                     return least
         if not self._solve(x, np.arange(len(costs)), costs):
             if self.accelerated:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from energydro.errors import InputError
 
 GRACE = 3.0  # seconds, to turn the best point so far into a plan
 WAVE = 0.25  # seconds of work between two looks at the clock
+_stopped = 0.0  # seconds
 
 
 class TimeLimitError(InputError):
@@ -23,8 +25,19 @@ class TimeLimitError(InputError):
 
 
 def now() -> float:
-    """Return the monotonic time, in which deadlines are given."""
-    return time.monotonic()
+    """Return the time in which deadlines are given."""
+    return time.monotonic() - _stopped
+
+
+@contextmanager
+def stopped() -> Iterator[None]:
+    """Keep a wait off every time limit."""
+    global _stopped
+    began = time.monotonic()
+    try:
+        yield
+    finally:
+        _stopped += time.monotonic() - began
 
 
 def left(deadline: float) -> float:

@@ -15,6 +15,7 @@ from energydro.solver.tolerances import ROUNDING, SMALL_ENTRY, SMALLEST_ENTRY
 MOST_NUMBERS = 20_000_000  # 160 MB
 QUICK = 3_000_000  # numbers that can be searched in a few milliseconds
 SHALLOWEST, DEEPEST = 8, 128  # cuts kept for each scenario
+EARLY_FAILURE = 10  # what one counts for while no first stage has been feasible
 MOST_FEASIBILITY_CUTS = 12  # for each pass
 
 
@@ -30,9 +31,10 @@ class CutPool:
         depth = int(max(min(np.clip(QUICK // layer, SHALLOWEST, DEEPEST), MOST_NUMBERS // layer), 1))
         self.intercept, self.slope = np.full((depth, count), -np.inf), np.zeros((depth, count, len(self.columns)))
         self.last_used, self.clock, self.filled = np.zeros((depth, count), np.int64), 0, 1
+        self.last: tuple[Floats, Floats] | None = None  # see `_levels`
         self.feasibility_cuts: list[tuple[Floats, float]] = []
         self.hard: Integers = np.zeros(0, np.int64)  # the scenarios that gave feasibility cuts, latest last
-        self.failures: Counter[int] = Counter()  # how often each of those gave one before any first stage was feasible
+        self.failures: Counter[int] = Counter()  # how often each of those gave one
         self.points: list[tuple[Floats, Floats]] = []  # each feasible first stage evaluated in full, and its costs
 
     def part(self, chosen: Integers, with_feasibility_cuts: bool) -> "CutPool":
@@ -44,12 +46,13 @@ class CutPool:
         part.feasibility_cuts = self.feasibility_cuts * with_feasibility_cuts
         return part
 
-    def _levels(self, x: Floats, scenarios: Integers | None = None) -> Floats:
-        if scenarios is not None and len(scenarios) < self.count / 8:
-            return self.intercept[: self.filled, scenarios] + self.slope[: self.filled, scenarios] @ x[self.columns]
-        slope = self.slope[: self.filled].reshape(self.filled * self.count, len(self.columns))
-        levels = self.intercept[: self.filled] + (slope @ x[self.columns]).reshape(self.filled, self.count)
-        return levels if scenarios is None else levels[:, scenarios]
+    def _levels(self, x: Floats) -> Floats:
+        """Return the value of every cut. Those of the last ``x`` are kept up to date, as it is often asked again."""
+        if self.last is None or not np.array_equal(self.last[0], x):
+            slope, levels = self.slope[: self.filled], self.intercept.copy()
+            levels[: self.filled] += (slope.reshape(self.filled * self.count, len(self.columns)) @ x[self.columns]).reshape(-1, self.count)
+            self.last = x.copy(), levels
+        return self.last[1][: self.filled]
 
     def strongest(self, x: Floats) -> tuple[Floats, Floats] | None:
         """Return the intercept and slope of each scenario's highest cut at ``x``; None if some scenario has none."""
@@ -67,13 +70,18 @@ class CutPool:
         if not result.feasible.all():
             self._add_feasibility_cuts(result)
         good = np.flatnonzero(result.feasible & (result.scenarios < self.count))
-        known = self._levels(result.x, result.scenarios[good]).max(axis=0)
-        good = good[result.value[good] > known + ROUNDING * np.abs(result.value[good])]
-        scenarios = result.scenarios[good]
+        scenarios, x = result.scenarios[good], result.x[self.columns]
+        if len(good) < self.count / 8:
+            self.last, known = None, self.intercept[: self.filled, scenarios] + self.slope[: self.filled, scenarios] @ x
+        else:
+            known = self._levels(result.x)[:, scenarios]
+        good = good[result.value[good] > known.max(axis=0) + ROUNDING * np.abs(result.value[good])]
+        scenarios, intercept, slope = result.scenarios[good], result.intercept[good], result.slope[good][:, self.columns]
         slots = self.last_used[:, scenarios].argmin(axis=0)
         self.clock += 1
-        self.intercept[slots, scenarios] = result.intercept[good]
-        self.slope[slots, scenarios] = result.slope[good][:, self.columns]
+        self.intercept[slots, scenarios], self.slope[slots, scenarios] = intercept, slope
+        if self.last is not None:
+            self.last[1][slots, scenarios] = intercept + slope @ x
         self.last_used[slots, scenarios] = self.clock
         self.filled = max(self.filled, slots.max(initial=0) + 1)
 
@@ -87,6 +95,5 @@ class CutPool:
         chosen = failed[deepest[:MOST_FEASIBILITY_CUTS]]
         self.feasibility_cuts += zip(result.slope[chosen], -result.intercept[chosen], strict=True)
         latest = np.unique(result.scenarios[chosen])
-        if not self.points:
-            self.failures.update(latest.tolist())
+        self.failures.update(dict.fromkeys(latest.tolist(), 1 if self.points else EARLY_FAILURE))
         self.hard = np.r_[self.hard[np.isin(self.hard, latest, invert=True)], latest]

@@ -20,7 +20,7 @@ from energydro.parallel import Pool
 from energydro.solver import clock, highs
 from energydro.solver.ambiguity import AmbiguitySet, Expectation, Weighting
 from energydro.solver.big_m import BigM
-from energydro.solver.bounds import MANY, Bounds
+from energydro.solver.bounds import Bounds
 from energydro.solver.branch_and_cut import approach, optimise_rest, round_best
 from energydro.solver.cut_pool import CutPool
 from energydro.solver.large import LargeSubproblems
@@ -32,6 +32,7 @@ from energydro.solver.tolerances import BIG_M, LARGE_VALUE, ROUNDING
 from energydro.solver.trust_region import TrustRegion
 from energydro.solver.warm_start import begin, begin_in_one_piece
 
+MANY = 150  # scenarios, from which on a pass takes longer than a subsample's solve
 SUBSAMPLE_GAP = 1e-3
 GROUPS = 30
 GROUPS_LATER = (
@@ -87,7 +88,7 @@ class Decomposition:
     def open(self, ambiguity: AmbiguitySet, settings: Settings, careful: bool = False) -> TrustRegion:
         """Set up a new master, with its bounds and its trust region."""
         groups = (GROUPS_LATER if self.cuts.points else GROUPS) if settings.accelerated else 1
-        master = Master(self.problem.first, ambiguity, groups, careful)
+        master = Master(self.problem.first, ambiguity, groups, careful, self.kernel)
         if self.implied is not None:
             master.hold(self.implied)
         self.bounds = Bounds(self.problem, self.subproblems, self.cuts, master, settings)

@@ -10,11 +10,9 @@ from energydro.solver import clock
 from energydro.solver.big_m import BigM, solve_scaled
 from energydro.solver.highs import NumericalError
 from energydro.solver.integers import BranchAndBound, Found
-from energydro.solver.program import Floats, Integers, Program, TwoStageProblem
+from energydro.solver.program import Floats, Program, TwoStageProblem
 from energydro.solver.scaling import Scaling, TwoStageScaler, choose_scaling
 from energydro.solver.settings import relative_gap
-
-TOUR = 5000  # points put in order together; the time for that grows with the square
 
 
 def extensive_form(problem: TwoStageProblem, scenarios: Floats, probabilities: Floats) -> Program:
@@ -78,19 +76,6 @@ def _checked(scaling: Scaling, scaled: Program, found: Found, gap: float) -> tup
     suits = scaling.suits(found.x[scaled.cost != 0], scaled.gross_cost(found.x))
     closed = relative_gap(bound, value, scaling.objective) <= 1.001 * gap
     return Found(found.x * scaling.column, value, bound), suits and closed
-
-
-def tour(points: Floats) -> Integers:
-    """Return an order of the points (rows) in which each is the nearest one left to the one before."""
-    order = []
-    for first in range(0, len(points), TOUR):
-        part = np.ascontiguousarray(points[first : first + TOUR].T)
-        visited, here = np.zeros(part.shape[1]), 0
-        for _ in range(len(visited)):
-            order.append(first + here)
-            visited[here] = np.inf
-            here = int((((part - part[:, [here]]) ** 2).sum(axis=0) + visited).argmin())
-    return np.array(order)
 
 
 def solve_in_turn(problem: TwoStageProblem, scenarios: Floats, gap: float) -> list[Found]:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from energydro.solver import clock, highs
+from energydro.solver.dense import DenseSimplex
 from energydro.solver.program import Floats, Integers, Program
 from energydro.solver.tolerances import (
     CROSSING,
@@ -87,6 +88,8 @@ class BranchAndBound:
         self.patience: int | None = None  # the nodes that HiGHS may take, where no proof is needed
         self.order = np.lexsort((-self.unit_cost, ~self.coarse))
         self.root_basis: highspy.HighsBasis | None = None  # of the last relaxation: a start for a like program
+        self.dense: DenseSimplex | None = None  # a copy of what the solver holds, which is asked first
+        self.proved_by: DenseSimplex | None = None
 
     @classmethod
     def of(cls, program: Program, solver: highspy.Highs | None = None, rounding: float = ROUNDING) -> Self:
@@ -97,6 +100,7 @@ class BranchAndBound:
 
     def loosen(self) -> None:
         """Start afresh, with no presolve and with the tolerance of a second stage."""
+        self.dense = None
         self.solver.clearSolver()
         highs.configure(self.solver, presolve="off", primal_feasibility_tolerance=PRIMAL)
 
@@ -105,8 +109,21 @@ class BranchAndBound:
 
     def relax(self, lower: Floats, upper: Floats) -> tuple[float, Floats]:
         """Solve the linear program within these bounds."""
+        if self.dense is not None:
+            clock.left(self.deadline)
+            if answer := self.dense.solve(lower, upper):
+                self.proved_by = self.dense
+                return answer
+        self.proved_by = None
         self._bound(lower, upper)
         return highs.run(self.solver, self.deadline), highs.solution(self.solver)
+
+    def duals(self) -> tuple[Floats, Floats]:
+        """Return the reduced costs and the rows' multipliers in the last linear program."""
+        if (dense := self.proved_by) is not None:
+            return dense.dual[: dense.size], dense.dual[dense.size :]
+        solution = self.solver.getSolution()
+        return np.array(solution.col_dual), np.array(solution.row_dual)
 
     def solve(self, step: Floats, lower: Floats, upper: Floats, gap: float, deadline: float = np.inf) -> Found:
         """Return a solution in multiples of ``step``, within the relative ``gap`` if time allows.
@@ -167,7 +184,8 @@ class BranchAndBound:
             if not len(open_) or (best.x is None and not self.coarse[open_[0]]):
                 basis = self.solver.getBasis()
                 best = min(best, self._round(value, x, lower, upper, slack), key=lambda result: result.value)
-                self.solver.setBasis(basis)  # the last basis of a dive is a poor start once its bounds are lifted
+                if basis.valid:  # the last basis of a dive is a poor start once its bounds are lifted
+                    self.solver.setBasis(basis)
             if not len(open_) or value >= best.value - slack:
                 bound = min(bound, value)
                 continue

@@ -8,6 +8,7 @@ from scipy import sparse
 from energydro.solver import highs
 from energydro.solver.ambiguity import AmbiguitySet, Weighting
 from energydro.solver.big_m import BigM, solve_scaled
+from energydro.solver.dense import MOST_COLUMNS, MOST_ROWS, DenseSimplex
 from energydro.solver.integers import BranchAndBound, Found
 from energydro.solver.program import Floats, Integers, Program
 from energydro.solver.tolerances import BUDGETS, LARGE_ENTRY, NOISE, SMALL_ENTRY, SMALLEST_ENTRY, ZERO_DUAL
@@ -24,7 +25,9 @@ class Master:
     A ``careful`` master only stores its rows in HiGHS. It solves them afresh each time, in a way that bears a big M.
     """
 
-    def __init__(self, first: Program, ambiguity: AmbiguitySet, groups: int, careful: bool = False) -> None:
+    def __init__(
+        self, first: Program, ambiguity: AmbiguitySet, groups: int, careful: bool = False, kernel: bool = False
+    ) -> None:
         self.first, self.ambiguity, self.groups, self.size = first, ambiguity, groups, len(first.cost)
         self.solver, self.width = highs.silent(), self.size  # the columns before the price and the thetas
         self.careful = careful
@@ -34,8 +37,9 @@ class Master:
             )
         highs.configure(self.solver, presolve="off")
         self.search = BranchAndBound.of(first, self.solver)
+        if kernel and not careful and 0 < self.size <= MOST_COLUMNS and len(first.row_lower) <= MOST_ROWS:
+            self.search.dense = DenseSimplex(first)
         self.group: Integers | None = None
-        self.exact: dict[int, int] = {}  # for each scenario that is held, the column of its cost
         self.optimality_cuts = self.feasibility_cuts = self.solves = 0
         self.last_binding = np.full(len(first.row_lower), np.inf)  # by row, the solve; infinite for rows that stay
         self.room, self.budget_unit = ROOM, 1.0
@@ -63,13 +67,13 @@ class Master:
         return Found(x, found.value, found.bound)
 
     def _read_duals(self, x: Floats, value: float, step: Floats) -> None:
-        solution = self.solver.getSolution()
+        reduced, multipliers = self.search.duals()
         if not step.any():
-            self.reduced = reduced = np.array(solution.col_dual[: self.size])
+            self.reduced = reduced = reduced[: self.size]
             moving = np.abs(reduced) > ZERO_DUAL
             furthest = np.where(reduced > 0, self.first.lower, self.first.upper)
             self.dual_bound = value + reduced[moving] @ (furthest - x[: self.size])[moving]
-        binding = np.flatnonzero(solution.row_dual)
+        binding = np.flatnonzero(multipliers)
         self.last_binding[binding] = np.maximum(self.last_binding[binding], self.solves)
 
     def program(self, lower: Floats, upper: Floats) -> Program:
@@ -103,19 +107,12 @@ class Master:
         rows = np.unique(BigM(first).row)
         return float(BigM(program).needs(cutoff, deadline, rows)[rows].max())
 
-    def hold(self, form: Program, scenario: int | None = None) -> None:
-        """Take in the second stage of an extensive form, at no cost. Its scenarios then need no feasibility cuts.
-
-        If it is that of one ``scenario``, later cuts have its exact cost in place of its linear estimate.
-        """
+    def hold(self, form: Program) -> None:
+        """Take in the second stage of an extensive form, at no cost. Its scenarios then need no feasibility cuts."""
         start, later = self.solver.getNumCol(), slice(len(self.first.row_lower), None)
+        self.search.dense = None
         highs.add_columns(self.solver, form.lower[self.size :], form.upper[self.size :])
         self._add(form.matrix[later], form.row_lower[later], form.row_upper[later], np.inf, start)
-        if scenario is not None:
-            self.exact[scenario] = self.solver.getNumCol()
-            highs.add_columns(self.solver, np.array([-np.inf]), np.array([np.inf]))
-            row = np.r_[np.zeros(self.size), form.cost[self.size :], -1]
-            self._add(row[None], np.zeros(1), np.zeros(1), np.inf, start)
 
     def hold_as_bound(self, form: Program) -> None:
         """Take in an extensive form whose weights are in the ambiguity set. No plan costs less than it does there."""
@@ -128,6 +125,7 @@ class Master:
         """Add free columns that equal the objective, less its constant, and these functions of the first stage."""
         cost, count = highs.held(self.solver).cost, len(functions) + 1
         rows = np.vstack([cost, np.pad(functions, [(0, 0), (0, len(cost) - self.size)])])
+        self.search.dense = None
         highs.add_columns(self.solver, np.full(count, -np.inf), np.full(count, np.inf))
         self._add(np.c_[rows, -np.eye(count)], np.zeros(count), np.zeros(count), np.inf, self.size)
         return len(cost) + np.arange(count)
@@ -149,17 +147,14 @@ class Master:
             self.group = self._form_groups(weighting.atom, costs[weighting.scenario])
             all_groups = True
         group = self.group[weighting.atom]
-        mass = sparse.csr_array((weighting.mass, (group, weighting.scenario)), (self.groups, len(intercept)))
+        places = group * len(intercept) + weighting.scenario
+        mass = np.bincount(places, weighting.mass, self.groups * len(intercept)).reshape(self.groups, -1)
         spent = np.bincount(group, weighting.spent, self.groups) / self.budget_unit
-        columns, held = np.r_[self.width : self.width + self.groups + 1, [*self.exact.values()]].astype(int), []
-        if self.exact:
-            held = [-mass[:, list(self.exact)].toarray()]
-            mass.data[np.isin(mass.indices, list(self.exact))] = 0
-        rows, sides = np.column_stack([-(mass @ slope), spent, np.eye(self.groups), *held]), mass @ intercept
-        if not all_groups and self.last is not None and len(self.last) > columns.max():
-            excess = sides - rows @ np.r_[self.last[: self.size], self.last[columns]]
+        rows, sides = np.column_stack([-(mass @ slope), spent, np.eye(self.groups)]), mass @ intercept
+        if not all_groups and self.last is not None and len(self.last) > self.width + self.groups:
+            excess = sides - rows @ np.r_[self.last[: self.size], self.last[self.width :][: self.groups + 1]]
             rows, sides = (part[excess >= 0.1 * max(excess.mean(), 0)] for part in (rows, sides))
-        self._add(rows, sides, np.full(len(sides), np.inf), self.solves, columns)
+        self._add(rows, sides, np.full(len(sides), np.inf), self.solves, self.width)
         self.optimality_cuts += len(sides)
 
     def tidy(self) -> None:
@@ -167,20 +162,22 @@ class Master:
         if not self.careful and np.isfinite(self.last_binding).sum() > self.room:
             age = np.median(self.last_binding[np.isfinite(self.last_binding)])
             idle = np.flatnonzero(self.last_binding < age).astype(np.int32)
+            if (dense := self.search.dense) is not None:
+                dense.delete_rows(idle := np.setdiff1d(idle, dense.active_rows()).astype(np.int32))
             highs.check(self.solver.deleteRows(len(idle), idle), "the removal of a cut")
             self.last_binding, self.room = np.delete(self.last_binding, idle), self.room + 4
 
-    def _add(
-        self, rows: Floats | sparse.csr_array, lower: Floats, upper: Floats, binding: float, columns: int | Integers
-    ) -> None:
-        """Add rows whose columns past the first stage are these of the solver, or those from one on."""
-        matrix = sparse.csr_array(rows)
+    def _add(self, rows: Floats | sparse.csr_array, lower: Floats, upper: Floats, binding: float, start: int) -> None:
+        """Add rows whose columns past the first stage are those of the solver from ``start`` on."""
+        matrix = highs.Rows.of(rows)
         if np.abs(matrix.data).max(initial=0) > LARGE_ENTRY:
-            matrix, lower, upper = self._shrunk(matrix, lower, upper)
-        past = columns + np.arange(matrix.shape[1] - self.size) if isinstance(columns, int) else columns
-        matrix.indices[:] = np.r_[: self.size, past][matrix.indices]
-        highs.add_rows(self.solver, matrix, lower, upper)
-        self.last_binding = np.r_[self.last_binding, np.full(len(lower), binding)]
+            rows, lower, upper = self._shrunk(sparse.csr_array(rows), lower, upper)
+            matrix = highs.Rows.of(rows)
+        columns = matrix.indices + (start - self.size) * (matrix.indices >= self.size)
+        highs.add_rows(self.solver, matrix._replace(indices=columns), lower, upper)
+        if self.search.dense is not None:  # then nothing is held, and the columns follow on
+            self.search.dense.add_rows(rows.toarray() if isinstance(rows, sparse.csr_array) else rows, lower, upper)
+        self.last_binding = np.concatenate([self.last_binding, np.full(len(lower), binding)])
 
     def _shrunk(
         self, matrix: sparse.csr_array, lower: Floats, upper: Floats
@@ -209,4 +206,6 @@ class Master:
         self.width = self.solver.getNumCol()
         highs.add_columns(self.solver, lower, upper)
         highs.set_costs(self.solver, np.r_[self.ambiguity.budget / self.budget_unit, np.ones(self.groups)], self.width)
+        if self.search.dense is not None:
+            self.search.dense = DenseSimplex(highs.held(self.solver))
         return rank * self.groups // len(rank)

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Protocol, Self
 
 import highspy
@@ -12,18 +12,21 @@ from scipy import sparse
 from energydro.errors import InputError
 from energydro.parallel import Pool
 from energydro.solver import clock, highs
-from energydro.solver.kernel.arrays import AT_LOWER, BASIC, INFEASIBLE, OPTIMAL, UNSETTLED, Marks
+from energydro.solver.kernel.arrays import AT_LOWER, BASIC, INFEASIBLE, OPTIMAL, UNSETTLED
 from energydro.solver.kernel.block import Answers, solve_block, unsettled
+from energydro.solver.kernel.loader import KERNEL
 from energydro.solver.kernel.packing import pack
-from energydro.solver.program import Affine, Floats, Integers, Program, Recourse
+from energydro.solver.kernel.records import Marks
+from energydro.solver.program import Floats, Integers, Program, Recourse
 from energydro.solver.scaling import Scaling, recourse_scaling
 from energydro.solver.settings import uses_kernel
 from energydro.solver.simplify import at_first_stage
 from energydro.solver.tolerances import EPSILON, FEASIBLE, MASTER_PRIMAL, PRIMAL
+from energydro.solver.tour import by_costs
 
 BLOCK = 1000  # scenarios in one task, at most
-RUN = 9  # scenarios in a row that start each from the one before
-PILOT = 3  # scenarios that try both ways to start
+RUN = 64  # scenarios in a row that share a presolve, and may start each from the one before
+RUN_ROWS = 100_000  # and their rows, at most: a time limit cannot interrupt a run
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,18 +86,10 @@ def check_finite(value: float) -> None:
         raise highs.NumericalError("HiGHS finds a second stage infeasible, and no row that must be broken")
 
 
-@cache
-def load_kernel() -> None:
-    """Solve a trivial program. After an install that compiles the kernel, which no time limit should pay for."""
-    zero, one, place = Affine.constant([0], 1), Affine.constant([1], 1), np.zeros(1, np.int64)
-    trivial = pack(Recourse(0, one, zero, one, zero, one, place, place, one))
-    solve_block(trivial, np.zeros(0), np.zeros((1, 1)), np.array([AT_LOWER, BASIC], np.int8), 1, False)
-
-
 def start_clock(kernel: bool = True) -> float:
-    """Return the monotonic time at which a solve begins, which is once the kernel is loaded."""
+    """Return the time at which a solve begins. After an install, the kernel then compiles while the model is built."""
     if uses_kernel(kernel):
-        load_kernel()
+        KERNEL.prepare()
     return clock.now()
 
 
@@ -107,10 +102,9 @@ class BatchSolver:
 
     def __init__(self, recourse: Recourse, kernel: bool = True) -> None:
         self.recourse, self.kernel = recourse, uses_kernel(kernel)
-        if self.kernel:
-            load_kernel()
         self.packed = pack(recourse)
         self.cold_basis = _slack_basis(recourse)
+        self.longest_run = int(np.clip(RUN_ROWS // max(recourse.shape[0], 1), 1, RUN if self.kernel else RUN // 8))
 
     def solve(
         self,
@@ -121,7 +115,10 @@ class BatchSolver:
         run: int = 1,
         deadline: float = np.inf,
     ) -> Answers:
-        """Solve a block of scenarios, each from the one before, but every ``run``-th from ``basis`` if there is one."""
+        """Solve a block of scenarios, each from ``basis`` or else from the one before.
+
+        Within a ``run`` of several, each takes the nearer of those two. No run depends on another.
+        """
         start, run = (self.cold_basis, len(scenarios)) if basis is None else (basis, run)
         if self.kernel:
             answers = solve_block(self.packed, x, scenarios, start, run, solutions)
@@ -129,7 +126,7 @@ class BatchSolver:
             answers = unsettled(self.packed, x, len(scenarios), start, solutions)
         solver = None
         for s in np.flatnonzero(answers.outcome == UNSETTLED):
-            if solver is None or self.kernel or s % RUN == 0:
+            if solver is None or self.kernel or s % (run if run > 1 else RUN) == 0:
                 solver = highs.silent()
             outcome, answers.value[s], answers.slope[s], y = self.solve_with_highs(x, scenarios[s], solver, deadline)
             answers.outcome[s], answers.effort[s] = outcome, -1
@@ -229,42 +226,42 @@ class Subproblems:
         self.solver, self.scenarios, self.pool = BatchSolver(recourse, kernel), scenarios, pool
         self.shared = pool.share(self.solver)
         self.bases: Marks = np.tile(self.solver.cold_basis, (len(scenarios), 1))
+        self.seen = np.zeros(len(scenarios), bool)
+        self.place = np.argsort(by_costs(recourse, scenarios))  # on the tour
 
     def part(self, chosen: Integers) -> Self:
         """Return some of the scenarios with their bases, to be solved on one core."""
         part = copy(self)
-        part.scenarios, part.bases = self.scenarios[chosen], self.bases[chosen]
+        for name in ("scenarios", "bases", "seen", "place"):
+            setattr(part, name, getattr(self, name)[chosen])
         part.pool, part.shared = Pool(1), self.solver
         return part
 
     def evaluate(self, x: Floats, only: Integers | None = None, deadline: float = np.inf) -> Pass:
         """Solve every scenario at ``x``, or ``only`` some. The result does not depend on how the work is split."""
         chosen = np.arange(len(self.scenarios)) if only is None else only
-        run, results = self._choose_starts(x, chosen, deadline), []
-        for wave in clock.waves(len(chosen), RUN, deadline):
-            count = len(chosen[wave])
-            tasks = max(min(-(-count // (BLOCK * self.pool.size)) * self.pool.size, count // 32), 1)
-            ends = np.arange(1, tasks) * count // (tasks * run) * run
-            parts = [(self.scenarios[part], self.bases[part]) for part in np.split(chosen[wave], ends)]
+        order, count = np.argsort(self.place[chosen]), len(chosen)
+        self._start_unseen(x, chosen[order], deadline)
+        runs = 2 * -(-count // (2 * self.solver.longest_run)) if count > min(RUN // 4, self.solver.longest_run) else 1
+        run = max(-(-count // runs), 2)
+        outcome, value, slope = np.empty(count, np.int8), np.empty(count), np.empty((count, len(x)))
+        for wave in clock.waves(count, run, deadline):
+            # The runs are dealt out in turn, since the work changes along the tour.
+            own, size = order[wave], self.pool.size
+            tasks = min(-(-len(own) // (BLOCK * size)) * size, -(-len(own) // run))
+            hands = [own[np.arange(len(own)) // run % tasks == k] for k in range(tasks)]
+            parts = [(self.scenarios[chosen[hand]], self.bases[chosen[hand]]) for hand in hands]
             task = partial(_solve_part, x=x, run=run, seconds=deadline - clock.now())
-            answers = list(self.pool.map(task, self.shared, parts))
-            outcome, value, slope, _, self.bases[chosen[wave]], _ = map(np.concatenate, zip(*answers, strict=True))
-            results.append((outcome == OPTIMAL, value, slope))
-        return Pass(x, chosen, *map(np.concatenate, zip(*results, strict=True)))
+            for hand, answers in zip(hands, self.pool.map(task, self.shared, parts), strict=True):
+                outcome[hand], value[hand], slope[hand], _, self.bases[chosen[hand]], _ = answers
+        return Pass(x, chosen, outcome == OPTIMAL, value, slope)
 
-    def _choose_starts(self, x: Floats, chosen: Integers, deadline: float) -> int:
-        """Return the length of a run. After a long step, a neighbour's new basis is nearer than one's own old one."""
-        if not self.solver.kernel:
-            return RUN
-        if len(chosen) < 16 * PILOT and (self.bases[chosen] != self.solver.cold_basis).any(axis=1).all():
-            return 1
-        pilot = chosen[:PILOT]
-        own = self.solver.solve(x, self.scenarios[pilot], self.bases[pilot], deadline=deadline)
-        borrowed = self.solver.solve(x, self.scenarios[pilot[1:]], own.basis[:-1], deadline=deadline)
-        self.bases[pilot] = own.basis
-        unseen = chosen[(self.bases[chosen] == self.solver.cold_basis).all(axis=1)]
-        self.bases[unseen] = own.basis[0]
-        return RUN if len(unseen) or borrowed.effort[:, 2].sum() < own.effort[1:, 2].sum() else 1
+    def _start_unseen(self, x: Floats, chosen: Integers, deadline: float) -> None:
+        """Spare all runs but one a cold start."""
+        unseen = chosen[~self.seen[chosen]]
+        if len(unseen) > self.solver.longest_run and self.solver.kernel:
+            self.bases[unseen] = self.solver.solve(x, self.scenarios[unseen[:1]], deadline=deadline).basis
+        self.seen[unseen] = True
 
 
 def _costs_of_part(solver: RecourseSolver, scenarios: Floats, x: Floats, seconds: float) -> Floats:
@@ -284,7 +281,7 @@ class Evaluator:
             self.solver.fit(self.x, scenarios)
             self.shared = self.pool.share(self.solver)
         costs: list[Floats] = []
-        for wave in clock.waves(len(scenarios), RUN, deadline):
+        for wave in clock.waves(len(scenarios), RUN // 8, deadline):
             part, task = scenarios[wave], partial(_costs_of_part, x=self.x, seconds=deadline - clock.now())
             costs += self.pool.map(task, self.shared, [part[k : k + BLOCK] for k in range(0, len(part), BLOCK)])
         return np.concatenate(costs)

@@ -17,6 +17,7 @@ from energydro.solver.settings import Settings, relative_gap
 from energydro.solver.tolerances import LARGE_VALUE
 
 FIRST_REACH = 1.0  # of the trust region, as a share of each variable's size
+ROUGH_FROM = 32  # scenarios. With fewer, to solve them all costs little more.
 WIDEST = 1e10  # a first stage that grows past this may grow without limit
 
 Box = tuple[Floats, Floats]
@@ -57,10 +58,14 @@ class TrustRegion:
             if known - found.value <= max(upper - found.value, gap * max(abs(upper), 1)) / 2:
                 return Found(found.x, max(known, found.value), found.bound)
 
+    def sizes(self, x: Floats) -> Floats:
+        """Return for each variable the length of a step that counts as 1."""
+        return np.maximum(np.abs(x), np.minimum(self.first.upper - self.first.lower, 1.0))
+
     def near(self, step: Floats, box: Box, gap: float, upper: float = np.inf) -> Found:
         """Solve the master in the trust region, widened until it holds a solution if the ``box`` holds any."""
         centre, reach = np.clip(self.centre, *box), self.reach
-        scale = np.maximum(np.abs(centre), np.minimum(self.first.upper - self.first.lower, 1.0))
+        scale = self.sizes(centre)
         while reach < WIDEST:
             width = np.where(self.steered, np.maximum(reach * scale, step), np.inf)
             within = np.maximum(box[0], centre - width), np.minimum(box[1], centre + width)
@@ -84,23 +89,35 @@ class TrustRegion:
 
         ``here`` is the objective at the centre, if that is known and lies in the box.
         """
-        stride = 0.5
-        while not self.bounds.is_over():
-            upper = self.bounds.upper(step)
-            found = self.near(self.continuous, box, gap, upper)
+        stride, bounds, value = 0.5, self.bounds, 0.0
+        rough = bounds.cuts.count >= ROUGH_FROM and bounds.subproblems.is_exact and not self.master.careful
+        while not bounds.is_over():
+            proved = bounds.upper(step)
+            upper = min(proved, here) if rough else proved
+            # After an infeasible step the master has just had the pool's cuts for these parts.
+            found = self.near(self.continuous, box, gap, upper if value < np.inf else np.inf)
             if found.x is None:
                 return
             if self.master.bounds_below and relative_gap(found.bound, upper) <= gap:
-                if relative_gap(self.propose(self.continuous, box, gap, upper).bound, upper) <= gap:
+                if relative_gap(least := self.propose(self.continuous, box, gap, upper).bound, upper) > gap:
+                    known = bounds.recall(self.centre) if upper < proved else -np.inf
+                    if known > here + gap * abs(here):  # later cuts have shown the rough value too low
+                        here = known
+                    else:
+                        self.reach *= 2
+                elif relative_gap(least, proved) <= gap:
                     return
-                self.reach *= 2
+                elif (value := bounds.evaluate(self.centre)) == np.inf or value <= here:
+                    here, rough = value, False  # only rough values have led here, and they may mislead again
+                else:
+                    here = value
                 continue
             if here == np.inf:
                 x, predicted = found.x, np.inf
             else:
                 stride = stride if relative_gap(found.value, here) > 3 * gap else 1.0
                 x, predicted = self.centre + stride * (found.x - self.centre), stride * (here - found.value)
-            value = self.bounds.evaluate(x, here)
+            value = bounds.evaluate(x, here, rough)
             if value == np.inf:
                 continue
             gained = here - value

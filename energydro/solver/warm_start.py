@@ -1,12 +1,14 @@
 """The first points of an accelerated solve: first stages that small extensive forms suggest."""
 
 import numpy as np
+from scipy import sparse
 
+from energydro.solver import highs
 from energydro.solver.ambiguity import AmbiguitySet, Weighting
 from energydro.solver.big_m import solve_scaled
 from energydro.solver.extensive import extensive_form
 from energydro.solver.highs import NumericalError
-from energydro.solver.program import Floats
+from energydro.solver.program import Floats, Program
 from energydro.solver.tolerances import ROUNDING, VALUE
 from energydro.solver.trust_region import TrustRegion
 
@@ -14,6 +16,7 @@ NEAR = 0.05  # the trust region's reach around a start that is given
 FEW = 4  # scenarios with probability
 WORST_TRIES = 5
 AMPLE_TRIES = 6
+MARGINS = np.minimum(0.004 * 1.5 ** np.arange(24), 0.25)  # as shares of the variables' sizes
 SMALL_FORM = 20_000  # entries
 
 
@@ -29,6 +32,7 @@ def begin(region: TrustRegion, start: Floats | None) -> None:
         _try(region, _for_mean(region, bounds.ambiguity.weigh(np.zeros(bounds.cuts.count))))
         if bounds.ambiguity.budget > 0 and bounds.weighting is not None:
             _try(region, _for_mean(region, bounds.weighting))
+    _mend(region)
     _follow_worst(region)
     if bounds.points:
         region.centre = bounds.points[0].x
@@ -79,6 +83,39 @@ def _try_ample(region: TrustRegion) -> None:
             return
 
 
+def _mend(region: TrustRegion) -> None:
+    """Move an infeasible start as little as will clear the feasibility cuts by a margin, which grows until it works.
+
+    The master's own points lie on those cuts, and so creep up to a curved limit, such as an emission cap, for ever.
+    """
+    bounds, first, size = region.bounds, region.first, len(region.centre)
+    unit, sizes = sparse.eye_array(size), region.sizes(region.centre)
+    weight = np.abs(first.cost) + (first.gross_cost(sizes) or 1.0) / (100 * size * np.maximum(sizes, ROUNDING))
+    for margin in MARGINS:
+        if bounds.points or not bounds.cuts.feasibility_cuts or bounds.is_over() or bounds.problem.recourse.is_large:
+            return
+        rows, sides = map(np.array, zip(*bounds.cuts.feasibility_cuts, strict=True))
+        length = np.linalg.norm(rows * sizes, axis=1)
+        # The columns are the first stage, its distance up and down from the start, and the margin.
+        blocks = [[first.matrix, None, None, None], [unit, -unit, unit, None], [rows, None, None, length[:, None]]]
+        nearest = Program(
+            cost=np.r_[np.zeros(size), weight, weight, -100 * weight @ sizes],
+            matrix=sparse.block_array(blocks, format="csr"),
+            row_lower=np.r_[first.row_lower, region.centre, np.full(len(sides), -np.inf)],
+            row_upper=np.r_[first.row_upper, region.centre, sides],
+            lower=np.r_[first.lower, np.zeros(2 * size + 1)],
+            upper=np.r_[first.upper, np.full(2 * size, np.inf), margin],
+            step=np.zeros(3 * size + 1),
+        )
+        try:
+            least = highs.run(solver := highs.load(nearest), bounds.deadline)
+        except NumericalError:  # the master will do it
+            return
+        if np.isinf(least) or not first.admits(x := np.clip(highs.solution(solver)[:size], *region.everywhere)):
+            return
+        bounds.evaluate(x)
+
+
 def _worst(ambiguity: AmbiguitySet, costs: Floats) -> Floats:
     """Return the worst-case probabilities; all on the costliest scenario if the set allows, in spite of ties."""
     certain = (np.arange(len(costs)) == costs.argmax()).astype(float)
@@ -95,11 +132,12 @@ def _follow_worst(region: TrustRegion) -> None:
         return
     if bounds.problem.recourse.is_large:
         return
+    most = np.clip(SMALL_FORM // (2 * len(bounds.problem.recourse.rows) + 1), 1, FEW)
     costs, required, tried = bounds.points[0].costs, np.arange(total) >= bounds.cuts.count, set()
     for _ in range(WORST_TRIES):
         weights = np.pad(_worst(bounds.ambiguity, costs), (0, total - len(costs)))
         chosen = (weights > 0) | required
-        if np.count_nonzero(weights) > FEW or bounds.is_over() or bounds.is_within(gap):
+        if np.count_nonzero(weights) > most or bounds.is_over() or bounds.is_within(gap):
             return
         if (attempt := (weights.tobytes(), chosen.tobytes())) in tried:
             return

@@ -1,7 +1,6 @@
 """Build now or wait: investment at several dates, with a Wasserstein ball at each node of a scenario tree."""
 
 import os
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
@@ -23,6 +22,7 @@ from energydro.model.costs import annuity
 from energydro.model.inputs import given_or_swiss
 from energydro.model.matrices import Matrices, matrices
 from energydro.parallel import Pool, Workers
+from energydro.solver import clock
 from energydro.solver.ambiguity import Expectation
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
 from energydro.solver.nested import Branching, Choice, Date, NestedBenders
@@ -178,7 +178,7 @@ def _policy(
     system: System, tree: pd.DataFrame, arguments: dict[str, Any], time_limit: float | None, workers: Workers
 ) -> Policy:
     settings, pool, called = Settings(arguments["gap"], time_limit), Pool(workers), start_clock()
-    grid, model, began = Grid(system, arguments["parameters"], arguments["metric"]), matrices(system), time.monotonic()
+    grid, model, began = Grid(system, arguments["parameters"], arguments["metric"]), matrices(system), clock.now()
     children, values, radius = tree.groupby("parent").indices, tree[grid.names].to_numpy(), arguments["radius"]
     first_leaf, reach = int(tree["date"].argmax()), tree["probability"].to_numpy(copy=True)
 
@@ -211,7 +211,7 @@ def _policy(
 
     record(0, choice)
     capacities, splits, backups = zip(*(decisions[node] for node in range(first_leaf)), strict=True)
-    plan = plan_from_solution(model, solution, "multistage", arguments, time.monotonic() - began)
+    plan = plan_from_solution(model, solution, "multistage", arguments, clock.now() - began)
     own = {field.name: getattr(plan, field.name) for field in fields(Plan)}
     own["solar_backup"] = next(filter(None, backups), None)  # it is chosen now, even if the panels come later
     own["size"] = plan.size | {"scenarios": len(leaves), "nodes": len(tree)}

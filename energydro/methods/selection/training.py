@@ -12,10 +12,11 @@ from energydro.model.inputs import Features
 from energydro.model.matrices import Matrices, matrices
 from energydro.parallel import Pool
 from energydro.progress import progress
-from energydro.solver.extensive import solve_in_turn, tour
+from energydro.solver.extensive import solve_in_turn
 from energydro.solver.integers import Found
 from energydro.solver.program import Floats, TwoStageProblem
 from energydro.solver.settings import relative_gap
+from energydro.solver.tour import tour
 from energydro.system import System
 from energydro.system.correlation import Correlation
 from energydro.system.parameters import check_names, complete

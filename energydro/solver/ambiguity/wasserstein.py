@@ -10,6 +10,7 @@ from energydro.solver.program import Floats, Integers, Program
 from energydro.solver.tolerances import ROUNDING
 
 MOST_DISTANCES = 100_000_000  # 800 MB
+CACHED = 16_000  # distances that fit in the processor's cache
 
 
 def distances(reference: Floats, support: Floats) -> Floats:
@@ -39,7 +40,7 @@ class Wasserstein(AmbiguitySet):
                 f"The least feasible radius is {np.ceil(self.least_radius * 1e6) / 1e6:.6f}; 'min' asks for it."
             )
         # Every sample must travel to its nearest point. The adversary chooses only the detours.
-        self.detour = distance - nearest[:, None]
+        self.detour = np.ascontiguousarray(distance - nearest[:, None])
         self.budget = float(np.clip(self.radius - self.least_radius, 0, self.detour.max()))
         self.nearest, self.tied = distance.argmin(axis=1), np.flatnonzero((self.detour == 0).sum(axis=1) > 1)
         self.last_price = 0.0  # the next search tries near it first
@@ -50,10 +51,11 @@ class Wasserstein(AmbiguitySet):
         At a given price each sample goes to the point with the most cost net of transport. The search
         narrows two such assignments, one over the budget and one within it, and then mixes them.
         """
-        each = np.arange(len(self.weights))
+        each, rows = np.arange(len(self.weights)), max(CACHED // len(costs), 1)
+        starts = each * len(costs)
 
         def totals(choice: Integers) -> tuple[float, float]:
-            return float(self.weights @ costs[choice]), float(self.weights @ self.detour[each, choice])
+            return float(self.weights @ costs[choice]), float(self.weights @ self.detour.take(starts + choice))
 
         costliest, near = np.flatnonzero(costs == costs.max()), self.nearest.copy()
         far = costliest[self.detour[:, costliest].argmin(axis=1)]
@@ -65,7 +67,11 @@ class Wasserstein(AmbiguitySet):
             price = guesses.pop() if is_guess else (far_mean - near_mean) / (far_spent - near_spent)
             unsettled = np.flatnonzero(far != near)
             choice = near.copy()
-            choice[unsettled] = (costs - price * self.detour[unsettled]).argmax(axis=1)
+            for first in range(0, len(unsettled), rows):
+                net = self.detour.take(part := unsettled[first : first + rows], axis=0)
+                net *= -price
+                net += costs
+                choice[part] = net.argmax(axis=1)
             mean, spent = totals(choice)
             if not is_guess and mean - price * spent <= near_mean - price * near_spent + ROUNDING / 10 * (
                 abs(far_mean) + abs(near_mean)

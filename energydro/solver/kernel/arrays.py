@@ -1,57 +1,32 @@
 """The kernel's working arrays. They are allocated once for a block of scenarios."""
 
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
-from numpy.typing import NDArray
-
-from energydro.solver.program import Floats
-
-Index = NDArray[np.uint32]  # unsigned, so that compiled code does not test for negative indices
-Marks = NDArray[np.int8]
-Counts = NDArray[np.int64]
-
-# No inner function allocates. Without reference counting they run about twice as fast.
-_LEAN: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-compiled = njit(nogil=True, error_model="numpy", **_LEAN)
-
-signed: Any = np.int64  # an unsigned index that meets a signed number would turn into a float
-_TUPLE: Any = types.BaseTuple
-
-
-def _bare(_: Any, given: Any) -> tuple[Any, Any]:
-    """Return an array, or a tuple of them, with each array as a pointer to its first element.
-
-    An array is seven numbers to pass to each inner function, and much code at each use. With pointers the kernel
-    compiles several times faster. The arrays must be contiguous, and outlive the pointers.
-    """
-
-    def kind_of(kind: Any) -> Any:
-        if isinstance(kind, _TUPLE):
-            return types.BaseTuple.from_types(
-                [kind_of(part) for part in kind.types], getattr(kind, "instance_class", None)
-            )
-        return types.CPointer(kind.dtype) if isinstance(kind, types.Array) and kind.layout == "C" else kind
-
-    def convert(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, _TUPLE):
-            parts = [
-                convert(context, builder, part, builder.extract_value(value, k)) for k, part in enumerate(kind.types)
-            ]
-            return context.make_tuple(builder, kind_of(kind), parts)
-        return value if kind_of(kind) == kind else context.make_array(kind)(context, builder, value).data
-
-    return kind_of(given)(given), lambda context, builder, _, values: convert(context, builder, given, values[0])
-
-
-bare: Any = intrinsic(_bare)
+from energydro.solver.kernel.records import Counts, Floats, Index, Marks, allocate
 
 AT_LOWER, BASIC, AT_UPPER = 0, 1, 2
 OPTIMAL, INFEASIBLE, UNSETTLED = 0, 1, 2
 MOST_UPDATES = 40  # pivots between two factorisations
+
+
+class Packed(NamedTuple):
+    """``base`` lists cost, lower, upper, row_lower, row_upper, the entries of W, and those of T."""
+
+    base: Floats
+    varying: Index  # the places in ``base`` that a scenario changes, each by a list of terms
+    term_start: Index
+    term_feature: Index
+    term_weight: Floats
+    start: Index
+    row: Index
+    column: Index
+    link_start: Index  # the pattern of T, by columns
+    link_row: Index
+    row_start: Index
+    row_entry: Index
+    entry_sum: Counts
+    column_scale: Floats
+    places: int  # that vary
 
 
 class Lp(NamedTuple):
@@ -60,6 +35,9 @@ class Lp(NamedTuple):
     start: Index
     row: Index
     column: Index
+    row_start: Index  # each row's part of ``row_entry``
+    row_entry: Index
+    entry_sum: Counts
     value: Floats
     cost: Floats
     lower: Floats
@@ -79,7 +57,11 @@ class Reduction(NamedTuple):
     implied_upper: Floats
     lower_source: Counts  # the entry whose row gave this bound, or -1
     upper_source: Counts
-    fixed: Index  # columns in the order in which they were fixed
+    order: Index  # the fixed columns in the order in which they were fixed, then the others
+    steps: Counts  # what to repeat: an entry that bounds its column, or ``~column`` to fix that
+    moving: Index  # the columns that are not fixed at zero
+    slacks: Index  # the entries of the folded columns in their equations
+    priced: Index  # those of the kept columns there
     kept_columns: Index
     alive: Marks
     row_lower: Floats
@@ -92,7 +74,8 @@ class Reduction(NamedTuple):
     queue: Index
     kept_rows: Index
     new_row: Index
-    size: Counts  # columns kept, rows kept, columns fixed, rows queued
+    new_column: Index
+    size: Counts  # the lengths of these lists
 
 
 class Small(NamedTuple):
@@ -104,7 +87,10 @@ class Small(NamedTuple):
     row_start: Index
     row_column: Index
     row_value: Floats
+    origin: Index  # the full program's entry for each by columns
+    row_origin: Index  # and by rows
     cost: Floats
+    perturbed: Floats  # the costs that steer the pivots
     lower: Floats
     upper: Floats
     status: Marks
@@ -125,8 +111,9 @@ class Factor(NamedTuple):
     waiting: Marks
     length: Counts
     stack: Index
+    nonzero: Index  # the rows that `nonzeros` found
     late_column: Index
-    late_row: Index
+    late_entry: Index
     room: int  # for entries
 
 
@@ -137,28 +124,40 @@ class Pivoting(NamedTuple):
     pivot_row: Floats
     pivot_column: Floats
     shift: Floats
+    level: Floats  # by row: the basic variable's value, its bounds, and its weight in the pricing
+    low: Floats
+    high: Floats
     weight: Floats
+    score: Floats
+    ratio: Floats  # by candidate
+    seen: Marks
     touched: Index
     candidates: Index
 
 
-@cache
-def _dtypes(kind: type) -> dict[str, type]:
-    dtypes = {Floats: np.float64, Index: np.uint32, Marks: np.int8, Counts: np.int64}
-    return {name: dtypes[hint] for name, hint in kind.__annotations__.items() if hint is not int}
+class Workspace(NamedTuple):
+    """All that the kernel writes to, but for its answers."""
+
+    reduction: Reduction
+    small: Small
+    factor: Factor
+    pivoting: Pivoting
+    dual: Floats
+    activity: Floats
+    reduced: Floats
 
 
-def _allocate(kind: type, lengths: dict[str, int], default: int, *sizes: int) -> tuple:
-    return kind(*(np.zeros(lengths.get(name, default), dtype) for name, dtype in _dtypes(kind).items()), *sizes)
-
-
-def workspace(rows: int, columns: int, entries: int) -> tuple:
-    """Return a `Reduction`, a `Small`, a `Factor` and a `Pivoting` with room for a program of this size."""
-    room = 2 * rows + columns + MOST_UPDATES + 4
+def workspace(rows: int, columns: int, entries: int) -> Workspace:
+    """Return room for a program of this size."""
+    room = 2 * rows + columns + MOST_UPDATES + 8
     fill = 4 * entries + (MOST_UPDATES + 20) * rows
-    return (
-        _allocate(Reduction, {}, room),
-        _allocate(Small, dict.fromkeys(["row", "value", "row_column", "row_value"], entries), room),
-        _allocate(Factor, {"row": fill, "value": fill}, room, fill),
-        _allocate(Pivoting, {}, room),
+    return allocate(
+        Workspace,
+        room,
+        reduction=allocate(Reduction, room, {"priced": entries + 1}),
+        small=allocate(
+            Small, room, dict.fromkeys(["row", "value", "row_column", "row_value", "origin", "row_origin"], entries + 1)
+        ),
+        factor=allocate(Factor, room, {"row": fill, "value": fill}, room=fill),
+        pivoting=allocate(Pivoting, room),
     )

@@ -6,39 +6,55 @@ whatever produced it. With the costs left out, a positive bound proves that ther
 
 import numpy as np
 
-from energydro.solver.kernel.arrays import Lp, compiled
-from energydro.solver.program import Floats
+from energydro.solver.kernel.arrays import Lp
+from energydro.solver.kernel.records import Floats, compiled
 from energydro.solver.tolerances import CERTIFICATE, NEGLIGIBLE_DUAL, PRIMAL
 
 
 @compiled
-def dual_bound(lp: Lp, dual: Floats, cost_weight: float) -> float:
-    """Return the lower bound that ``dual`` proves."""
-    bound = 0.0
-    for i in range(lp.rows):
-        if dual[i] != 0:
-            side = lp.row_lower[i] if dual[i] > 0 else lp.row_upper[i]
-            if abs(side) == np.inf and abs(dual[i]) < NEGLIGIBLE_DUAL:
-                dual[i] = 0.0
-            else:
-                bound += dual[i] * side
+def price(lp: Lp, dual: Floats, cost_weight: float, reduced: Floats) -> None:
+    """Write the ``reduced`` cost of every column."""
     for j in range(lp.columns):
-        reduced = cost_weight * lp.cost[j]
+        own = cost_weight * lp.cost[j]
         for e in range(lp.start[j], lp.start[j + 1]):
-            reduced -= dual[lp.row[e]] * lp.value[e]
-        side = lp.lower[j] if reduced > 0 else lp.upper[j]
-        if abs(side) < np.inf or not abs(reduced) < NEGLIGIBLE_DUAL:
-            bound += reduced * side
-    return bound
+            own -= dual[lp.row[e]] * lp.value[e]
+        reduced[j] = own
+
+
+@compiled
+def _least(multiplier: Floats, lower: Floats, upper: Floats, count: int) -> float:
+    """Return the least of ``multiplier @ z`` between bounds. Towards a missing one, a tiny multiplier becomes zero."""
+    total = 0.0
+    for k in range(count):
+        own, low, high = multiplier[k], lower[k], upper[k]
+        side = low if own > 0 else high
+        idle = (abs(side) == np.inf) & (abs(own) < NEGLIGIBLE_DUAL)
+        multiplier[k] = 0.0 if idle else own
+        total += own * (0.0 if idle else side)
+    return total
+
+
+@compiled
+def dual_bound(lp: Lp, dual: Floats, cost_weight: float, reduced: Floats) -> float:
+    """Return the lower bound that ``dual`` proves."""
+    bound = _least(dual, lp.row_lower, lp.row_upper, lp.rows)
+    price(lp, dual, cost_weight, reduced)
+    return bound + _least(reduced, lp.lower, lp.upper, lp.columns)
+
+
+@compiled
+def _within(level: Floats, lower: Floats, upper: Floats, count: int) -> bool:
+    good = 0
+    for k in range(count):
+        good += (level[k] >= lower[k] - 10 * PRIMAL) & (level[k] <= upper[k] + 10 * PRIMAL)
+    return good == count
 
 
 @compiled
 def is_optimal(lp: Lp, y: Floats, activity: Floats, bound: float) -> bool:
     """Tell whether ``y`` is feasible and costs what the duals prove that it must."""
-    cost, sound, slack = 0.0, True, 10 * PRIMAL
+    cost = 0.0
     for j in range(lp.columns):
         cost += lp.cost[j] * y[j]
-        sound &= (y[j] >= lp.lower[j] - slack) & (y[j] <= lp.upper[j] + slack)
-    for i in range(lp.rows):
-        sound &= (activity[i] >= lp.row_lower[i] - slack) & (activity[i] <= lp.row_upper[i] + slack)
-    return sound and abs(cost - bound) <= CERTIFICATE * (1 + abs(cost))
+    feasible = _within(y, lp.lower, lp.upper, lp.columns) & _within(activity, lp.row_lower, lp.row_upper, lp.rows)
+    return feasible & (abs(cost - bound) <= CERTIFICATE * (1 + abs(cost)))

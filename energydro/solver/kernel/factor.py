@@ -1,8 +1,10 @@
 """The inverse of a basis in product form."""
 
-from energydro.solver.kernel.arrays import AT_LOWER, BASIC, MOST_UPDATES, Factor, Small, compiled, signed
-from energydro.solver.program import Floats
+from energydro.solver.kernel.arrays import AT_LOWER, BASIC, MOST_UPDATES, Factor, Small
+from energydro.solver.kernel.records import Floats, compiled, lowest_bit, row_of, signed
 from energydro.solver.tolerances import LEAST_PIVOT, ZERO
+
+WORD = 48  # rows to a set of bits: a multiple of any vector's length
 
 
 @compiled
@@ -40,28 +42,39 @@ def load_column(lp: Small, n: int, m: int, j: int, v: Floats) -> None:
 
 
 @compiled
-def append(f: Factor, m: int, v: Floats, pivot: int) -> None:
-    """Add the factor that brings the transformed column ``v`` into the basis at row ``pivot``."""
+def nonzeros(f: Factor, m: int, v: Floats) -> int:
+    """List the rows in which ``v`` is not zero, and return how many. Bits test several rows at a time."""
+    count = 0
+    for first in range(0, m, WORD):
+        bits, part = 0, row_of(v, first, 1)
+        for i in range(m - first if m - first < WORD else WORD):
+            bits |= signed(abs(part[i]) > ZERO) << i
+        while bits:
+            f.nonzero[count] = first + lowest_bit(bits)
+            count, bits = count + 1, bits & (bits - 1)
+    return count
+
+
+@compiled
+def append(f: Factor, count: int, v: Floats, pivot: int) -> None:
+    """Add the factor that brings the transformed column ``v``, with its `nonzeros`, into the basis at row ``pivot``."""
     k = f.size[0]
     end = signed(f.start[k])
-    for i in range(m):
-        if abs(v[i]) > ZERO and i != pivot:
-            f.row[end], f.value[end] = i, v[i]
-            end += 1
+    for place in range(count):
+        i = f.nonzero[place]
+        f.row[end], f.value[end] = i, v[i]
+        end += i != pivot
     f.pivot[k], f.reciprocal[k], f.start[k + 1], f.size[0] = pivot, 1 / v[pivot], end, k + 1
 
 
 @compiled
-def _append_untransformed(f: Factor, lp: Small, j: int, pivot: int) -> None:
+def _append_untransformed(f: Factor, lp: Small, j: int, pivot: int, entry: float) -> None:
     k = f.size[0]
     end = signed(f.start[k])
     for e in range(lp.start[j], lp.start[j + 1]):
-        if lp.row[e] == pivot:
-            f.reciprocal[k] = 1 / lp.value[e]
-        else:
-            f.row[end], f.value[end] = lp.row[e], lp.value[e]
-            end += 1
-    f.pivot[k], f.start[k + 1], f.size[0] = pivot, end, k + 1
+        f.row[end], f.value[end] = lp.row[e], lp.value[e]
+        end += lp.row[e] != pivot
+    f.pivot[k], f.reciprocal[k], f.start[k + 1], f.size[0] = pivot, 1 / entry, end, k + 1
 
 
 @compiled
@@ -79,7 +92,7 @@ def _peel_rows(f: Factor, lp: Small, m: int) -> None:
             j = signed(lp.row_column[e])
             if f.waiting[j] and abs(lp.row_value[e]) > LEAST_PIVOT:
                 f.waiting[j], f.head[i] = 0, j
-                _append_untransformed(f, lp, j, i)
+                _append_untransformed(f, lp, j, i, lp.row_value[e])
                 for other in range(lp.start[j], lp.start[j + 1]):
                     f.length[lp.row[other]] -= 1
                     if f.length[lp.row[other]] == 1 and f.head[lp.row[other]] < 0:
@@ -106,7 +119,7 @@ def _peel_columns(f: Factor, lp: Small, n: int) -> int:
         for e in range(lp.start[j], lp.start[j + 1]):
             i = lp.row[e]
             if f.head[i] < 0 and abs(lp.value[e]) > LEAST_PIVOT:
-                f.waiting[j], f.head[i], f.late_column[late], f.late_row[late] = 0, j, j, i
+                f.waiting[j], f.head[i], f.late_column[late], f.late_entry[late] = 0, j, j, e
                 late += 1
                 for other in range(lp.row_start[i], lp.row_start[i + 1]):
                     k = lp.row_column[other]
@@ -142,17 +155,19 @@ def factorise(f: Factor, lp: Small, n: int, m: int, v: Floats) -> bool:
             return False
         load_column(lp, n, m, j, v)
         solve_forward(f, v, first)
-        pivot, largest = -1, LEAST_PIVOT
-        for i in range(m):
+        pivot, largest, count = -1, LEAST_PIVOT, nonzeros(f, m, v)
+        for k in range(count):
+            i = signed(f.nonzero[k])
             if f.head[i] < 0 and abs(v[i]) > largest:
                 pivot, largest = i, abs(v[i])
         if pivot < 0:
             lp.status[j] = AT_LOWER
         else:
             f.head[pivot] = j
-            append(f, m, v, pivot)
+            append(f, count, v, pivot)
     for k in range(late - 1, -1, -1):
-        _append_untransformed(f, lp, signed(f.late_column[k]), signed(f.late_row[k]))
+        e = f.late_entry[k]
+        _append_untransformed(f, lp, signed(f.late_column[k]), signed(lp.row[e]), lp.value[e])
     for i in range(m):
         if f.head[i] < 0:
             f.head[i], lp.status[n + i] = n + i, BASIC

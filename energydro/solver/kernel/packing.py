@@ -1,32 +1,12 @@
 """A second stage as the flat, scaled arrays that the kernel reads."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
-from energydro.solver.kernel.arrays import Counts, Index
+from energydro.solver.kernel.arrays import Packed
 from energydro.solver.program import Floats, Integers, Recourse
 
 MOST_SHIFT = 8  # the problem comes scaled; more than a fine adjustment would loosen its tolerances
-
-
-class Packed(NamedTuple):
-    """``base`` lists cost, lower, upper, row_lower, row_upper, the entries of W, and those of T."""
-
-    base: Floats
-    varying: Index  # the places in ``base`` that a scenario changes, each by a list of terms
-    term_start: Index
-    term_feature: Index
-    term_weight: Floats
-    start: Index
-    row: Index
-    column: Index
-    link_row: Index  # the pattern of T
-    link_column: Index
-    length: Counts
-    entry_sum: Counts
-    column_scale: Floats
 
 
 def _scales(rows: Integers, columns: Integers, sizes: Floats, shape: tuple[int, int]) -> list[Floats]:
@@ -69,8 +49,10 @@ def pack(recourse: Recourse) -> Packed:
         row=rows.astype(np.uint32),
         column=columns.astype(np.uint32),
         link_row=recourse.rows[links].astype(np.uint32),
-        link_column=recourse.columns[links].astype(np.uint32),
-        length=np.bincount(rows, minlength=m).astype(np.int64),
+        link_start=np.searchsorted(recourse.columns[links], np.arange(recourse.first_size + 1)).astype(np.uint32),
+        row_start=np.r_[0, np.bincount(rows, minlength=m).cumsum()].astype(np.uint32),
+        row_entry=np.argsort(rows, kind="stable").astype(np.uint32),
         entry_sum=np.bincount(rows, np.arange(len(rows)), m).astype(np.int64),
         column_scale=by_column,
+        places=len(varying),
     )

@@ -1,100 +1,116 @@
-"""Shrink one scenario's program, and carry the solution and the duals back."""
+"""Find out how one scenario's program shrinks. `transfer` then shrinks its neighbours in the same way."""
 
 import numpy as np
 
-from energydro.solver.kernel.arrays import (
-    AT_LOWER,
-    BASIC,
-    Counts,
-    Lp,
-    Marks,
-    Reduction,
-    Small,
-    compiled,
-    signed,
-)
-from energydro.solver.program import Floats
+from energydro.solver.kernel.arrays import Lp, Reduction, Small
+from energydro.solver.kernel.records import Floats, compiled, signed
 from energydro.solver.tolerances import FIXED_RANGE, LEAST_SLACK_ENTRY, PRIMAL
 
 LIVE, FIXED, FOLDED = 0, 1, 2
+COLUMNS, ROWS, ORDERED, QUEUED, STEPS, MOVING, SLACKS, PRICED = range(8)  # the places in `Reduction.size`
+
+
+@compiled
+def move_to_sides(lp: Lp, r: Reduction, j: int) -> None:
+    """Take a fixed column out of its rows."""
+    level = r.lower[j]
+    for e in range(lp.start[j], lp.start[j + 1]):
+        r.row_lower[lp.row[e]] -= lp.value[e] * level
+        r.row_upper[lp.row[e]] -= lp.value[e] * level
+
+
+@compiled
+def tighten(lp: Lp, r: Reduction, e: int) -> None:
+    """Bound a column by a row in which its entry ``e`` is the only one left."""
+    i, j, a = lp.row[e], lp.column[e], lp.value[e]
+    low, high = r.row_lower[i] / a, r.row_upper[i] / a
+    if a < 0:
+        low, high = high, low
+    if high < r.upper[j]:
+        r.upper[j], r.upper_source[j] = high if high > r.lower[j] else r.lower[j], e
+    if low > r.lower[j]:
+        r.lower[j], r.lower_source[j] = low if low < r.upper[j] else r.upper[j], e
 
 
 @compiled
 def _fix(lp: Lp, r: Reduction, j: int) -> None:
-    r.state[j] = FIXED
-    r.fixed[r.size[2]] = j
-    r.size[2] += 1
-    level = r.lower[j]
+    r.state[j], r.order[r.size[ORDERED]], r.steps[r.size[STEPS]] = FIXED, j, ~j
+    r.size[ORDERED] += 1
+    r.size[STEPS] += 1
+    move_to_sides(lp, r, j)
     for e in range(lp.start[j], lp.start[j + 1]):
         i = lp.row[e]
-        r.row_lower[i] -= lp.value[e] * level
-        r.row_upper[i] -= lp.value[e] * level
         r.length[i] -= 1
         r.entry_sum[i] -= e
-        if r.length[i] == 1:
-            r.queue[r.size[3]] = i
-            r.size[3] += 1
+        r.queue[r.size[QUEUED]] = i
+        r.size[QUEUED] += r.length[i] == 1
 
 
 @compiled
-def turn_rows_into_bounds(lp: Lp, r: Reduction, length: Counts, entry_sum: Counts, ray: Floats) -> bool:
+def turn_rows_into_bounds(lp: Lp, r: Reduction, ray: Floats) -> bool:
     """Replace rows of one entry by bounds, and drop the columns that this fixes.
 
     Return False, with that row marked in ``ray``, if a row cannot be met.
     """
-    r.size[2] = r.size[3] = 0
+    r.size[ORDERED] = r.size[QUEUED] = r.size[STEPS] = 0
     for i in range(lp.rows):
-        r.alive[i], r.folded[i], ray[i] = 1, -1, 0.0
+        r.alive[i], r.folded[i], ray[i], r.queue[r.size[QUEUED]] = 1, -1, 0.0, i
         r.row_lower[i], r.row_upper[i] = lp.row_lower[i], lp.row_upper[i]
-        r.length[i], r.entry_sum[i] = length[i], entry_sum[i]
-        if length[i] <= 1:
-            r.queue[r.size[3]] = i
-            r.size[3] += 1
+        r.length[i], r.entry_sum[i] = lp.row_start[i + 1] - lp.row_start[i], lp.entry_sum[i]
+        r.size[QUEUED] += r.length[i] <= 1
     for j in range(lp.columns):
         r.state[j], r.lower_source[j], r.upper_source[j] = LIVE, -1, -1
         r.lower[j], r.upper[j] = lp.lower[j], lp.upper[j]
         if r.upper[j] <= r.lower[j]:
             _fix(lp, r, signed(j))
-    done = 0
-    while done < r.size[3]:
+    done, feasible = 0, True
+    while feasible and done < r.size[QUEUED]:
         i = r.queue[done]
-        done += 1
-        r.alive[i] = 0
-        e = r.entry_sum[i]
+        done, e, r.alive[i] = done + 1, r.entry_sum[i], 0
         a = lp.value[e] if r.length[i] == 1 else 0.0
         j = signed(lp.column[e]) if a != 0 else 0
-        least = most = 0.0
-        if a != 0:
-            least, most = min(a * r.lower[j], a * r.upper[j]), max(a * r.lower[j], a * r.upper[j])
+        least, most = _reach(a, r.lower[j], r.upper[j])
         if most < r.row_lower[i] - PRIMAL or least > r.row_upper[i] + PRIMAL:
-            ray[i] = 1.0 if most < r.row_lower[i] else -1.0
-            return False
-        if a == 0:
-            continue
-        low, high = r.row_lower[i] / a, r.row_upper[i] / a
-        if a < 0:
-            low, high = high, low
-        if high < r.upper[j]:
-            r.upper[j], r.upper_source[j] = max(high, r.lower[j]), e
-        if low > r.lower[j]:
-            r.lower[j], r.lower_source[j] = min(low, r.upper[j]), e
-        if r.upper[j] - r.lower[j] <= FIXED_RANGE:
-            _fix(lp, r, j)
-    return True
+            ray[i], feasible = 1.0 if most < r.row_lower[i] else -1.0, False
+        elif a != 0:
+            tighten(lp, r, e)
+            r.steps[r.size[STEPS]] = e
+            r.size[STEPS] += 1
+            if r.upper[j] - r.lower[j] <= FIXED_RANGE:
+                _fix(lp, r, j)
+    r.size[COLUMNS] = 0
+    for j in range(lp.columns):
+        if r.state[j] == LIVE:
+            r.kept_columns[r.size[COLUMNS]] = r.order[r.size[ORDERED] + r.size[COLUMNS]] = j
+            r.size[COLUMNS] += 1
+    return feasible
+
+
+@compiled
+def _reach(a: float, low: float, high: float) -> tuple[float, float]:
+    """Return the least and the most of ``a`` times a number between bounds."""
+    return (a * low, a * high) if a > 0 else (a * high, a * low) if a < 0 else (0.0, 0.0)
+
+
+@compiled
+def fold(lp: Lp, r: Reduction, e: int) -> None:
+    """Widen an equation by all that the column of its entry ``e`` can give or take."""
+    least, most = _reach(lp.value[e], r.lower[lp.column[e]], r.upper[lp.column[e]])
+    r.row_lower[lp.row[e]] -= most
+    r.row_upper[lp.row[e]] -= least
 
 
 @compiled
 def _measure_rows(lp: Lp, r: Reduction, upper: Floats) -> None:
     for i in range(lp.rows):
         r.least[i] = r.most[i] = 0.0
-    for k in range(r.size[0]):
+    for k in range(r.size[COLUMNS]):
         j = r.kept_columns[k]
         if r.state[j] == LIVE:
             for e in range(lp.start[j], lp.start[j + 1]):
-                i, a = lp.row[e], lp.value[e]
-                if r.alive[i] and a != 0:
-                    r.least[i] += min(a * r.lower[j], a * upper[j])
-                    r.most[i] += max(a * r.lower[j], a * upper[j])
+                least, most = _reach(lp.value[e], r.lower[j], upper[j])
+                r.least[lp.row[e]] += least
+                r.most[lp.row[e]] += most
 
 
 @compiled
@@ -108,15 +124,9 @@ def _drop_slack_rows(lp: Lp, r: Reduction, equations_too: bool) -> None:
 @compiled
 def drop_idle_rows(lp: Lp, r: Reduction) -> None:
     """Drop rows that cannot bind. A column that is alone in an equation first becomes its slack."""
-    r.size[0] = 0
-    for j in range(lp.columns):
-        if r.state[j] == LIVE:
-            r.kept_columns[r.size[0]] = j
-            r.size[0] += 1
-
     # A purchase with no limit of its own is still limited by what its balance can take.
     _measure_rows(lp, r, r.upper)
-    for k in range(r.size[0]):
+    for k in range(r.size[COLUMNS]):
         j = r.kept_columns[k]
         r.implied_upper[j] = r.upper[j]
         if r.upper[j] == np.inf and r.lower[j] > -np.inf:
@@ -128,7 +138,7 @@ def drop_idle_rows(lp: Lp, r: Reduction) -> None:
     _measure_rows(lp, r, r.implied_upper)
     _drop_slack_rows(lp, r, False)
 
-    for k in range(r.size[0]):
+    for k in range(r.size[COLUMNS]):
         j = r.kept_columns[k]
         found, only = 0, 0
         for e in range(lp.start[j], lp.start[j + 1]):
@@ -139,88 +149,42 @@ def drop_idle_rows(lp: Lp, r: Reduction) -> None:
         i, a = lp.row[only], lp.value[only]
         if r.row_lower[i] == r.row_upper[i] and r.folded[i] < 0 and abs(a) > LEAST_SLACK_ENTRY:
             r.state[j], r.folded[i] = FOLDED, only
-            r.row_lower[i] -= max(a * r.lower[j], a * r.upper[j])
-            r.row_upper[i] -= min(a * r.lower[j], a * r.upper[j])
+            fold(lp, r, only)
     _measure_rows(lp, r, r.upper)
     _drop_slack_rows(lp, r, True)
 
 
 @compiled
-def gather(lp: Lp, r: Reduction, small: Small, basis: Marks, dual: Floats) -> None:
-    """Copy what is left into ``small``. ``dual`` receives the prices that folded columns put on their rows."""
-    m = 0
+def lay_out(lp: Lp, r: Reduction, small: Small) -> None:
+    """Write the pattern of what is left into ``small``, and list what another scenario must repeat."""
+    n = m = entries = slacks = priced = moving = steps = 0
+    for j in range(lp.columns):
+        r.moving[moving] = j
+        moving += (r.state[j] != FIXED) | (r.lower[j] != 0)
+        if r.state[j] == LIVE:
+            r.kept_columns[n], r.new_column[j] = j, n
+            n += 1
     for i in range(lp.rows):
-        e = r.folded[i]
-        dual[i] = lp.cost[lp.column[e]] / lp.value[e] if e >= 0 else 0.0
-        if r.alive[i]:
-            r.kept_rows[m], r.new_row[i], small.row_start[m] = i, m, 0
-            m += 1
-    n = entries = 0
-    for k in range(r.size[0]):
-        j = r.kept_columns[k]
-        if r.state[j] != LIVE:
-            continue
-        r.kept_columns[n], small.start[n], cost = j, entries, lp.cost[j]
-        for e in range(lp.start[j], lp.start[j + 1]):
-            i = lp.row[e]
-            cost -= dual[i] * lp.value[e]
-            if r.alive[i]:
-                small.row[entries], small.value[entries] = r.new_row[i], lp.value[e]
-                small.row_start[r.new_row[i]] += 1
-                entries += 1
-        small.cost[n], small.lower[n], small.upper[n] = cost, r.lower[j], r.upper[j]
-        small.status[n] = basis[j]
-        n += 1
-    small.start[n] = small.row_start[m] = entries
-    r.size[0], r.size[1] = n, m
-    end = 0
-    for k in range(m):
-        i = r.kept_rows[k]
-        small.cost[n + k], small.lower[n + k], small.upper[n + k] = 0.0, -r.row_upper[i], -r.row_lower[i]
-        small.status[n + k] = basis[lp.columns + i]
-        end += small.row_start[k]
-        small.row_start[k] = end
+        r.kept_rows[m], r.new_row[i], small.row_start[m], r.slacks[slacks] = i, m, entries, r.folded[i]
+        m, slacks = m + r.alive[i], slacks + (r.folded[i] >= 0)
+        for k in range(lp.row_start[i], lp.row_start[i + 1]):
+            e = lp.row_entry[k]
+            if r.state[lp.column[e]] == LIVE:
+                small.row_column[entries], small.row_origin[entries], r.priced[priced] = (
+                    r.new_column[lp.column[e]],
+                    e,
+                    e,
+                )
+                entries, priced = entries + r.alive[i], priced + (r.folded[i] >= 0)
+    small.row_start[m], small.start[0], entries = entries, 0, 0
     for k in range(n):
-        for e in range(small.start[k], small.start[k + 1]):
-            small.row_start[small.row[e]] -= 1
-            place = small.row_start[small.row[e]]
-            small.row_column[place], small.row_value[place] = k, small.value[e]
-
-
-@compiled
-def restore_solution(lp: Lp, r: Reduction, small: Small, basis: Marks, y: Floats, activity: Floats) -> None:
-    """Write the full solution, the activity of every row, and the basis for the next start."""
-    columns, n = lp.columns, r.size[0]
-    for j in range(columns):
-        y[j], basis[j] = r.lower[j] if r.state[j] == FIXED else 0.0, AT_LOWER
-    for k in range(n):
-        y[r.kept_columns[k]], basis[r.kept_columns[k]] = small.x[k], small.status[k]
-    for i in range(lp.rows):
-        activity[i] = 0.0
-        basis[columns + i] = small.status[n + r.new_row[i]] if r.alive[i] else BASIC
-    for j in range(columns):
-        if y[j] != 0:
-            for e in range(lp.start[j], lp.start[j + 1]):
-                activity[lp.row[e]] += lp.value[e] * y[j]
-    for i in range(lp.rows):
-        if r.folded[i] >= 0:
-            slack = lp.column[r.folded[i]]
-            y[slack] = (lp.row_lower[i] - activity[i]) / lp.value[r.folded[i]]
-            for e in range(lp.start[slack], lp.start[slack + 1]):
-                activity[lp.row[e]] += lp.value[e] * y[slack]
-
-
-@compiled
-def restore_duals(lp: Lp, r: Reduction, dual: Floats, cost_weight: float) -> None:
-    """Hand each reduced cost back to the row that made its bound. A ``cost_weight`` of 0 restores a ray."""
-    columns, fixed = lp.columns, r.size[2]
-    for k in range(columns + fixed):
-        j = k if k < columns else signed(r.fixed[columns + fixed - 1 - k])
-        if (k < columns and r.state[j] == FIXED) or max(r.lower_source[j], r.upper_source[j]) < 0:
-            continue
-        reduced = cost_weight * lp.cost[j]
-        for e in range(lp.start[j], lp.start[j + 1]):
-            reduced -= dual[lp.row[e]] * lp.value[e]
-        source = r.lower_source[j] if reduced > 0 else r.upper_source[j]
-        if source >= 0:
-            dual[lp.row[source]] += reduced / lp.value[source]
+        for e in range(lp.start[r.kept_columns[k]], lp.start[r.kept_columns[k] + 1]):
+            small.row[entries], small.origin[entries] = r.new_row[lp.row[e]], e
+            entries += r.alive[lp.row[e]]
+        small.start[k + 1] = entries
+    for k in range(r.size[STEPS]):
+        step = r.steps[steps] = r.steps[k]
+        j = signed(lp.column[step]) if step >= 0 else ~step
+        steps += (r.state[j] != FIXED) | (r.lower[j] != 0)
+    r.size[COLUMNS], r.size[ROWS], r.size[STEPS] = n, m, steps
+    r.size[MOVING], r.size[SLACKS], r.size[PRICED] = moving, slacks, priced

@@ -13,12 +13,10 @@ from energydro.solver.kernel.arrays import (
     Factor,
     Pivoting,
     Small,
-    compiled,
-    signed,
 )
-from energydro.solver.kernel.factor import append, factorise, load_column, solve_backward, solve_forward
-from energydro.solver.program import Floats
-from energydro.solver.tolerances import DUAL, LEAST_ENTERING, PRIMAL, ZERO
+from energydro.solver.kernel.factor import append, factorise, load_column, nonzeros, solve_backward, solve_forward
+from energydro.solver.kernel.records import Floats, compiled, signed
+from energydro.solver.tolerances import DUAL, LEAST_ENTERING, PRIMAL
 
 # Stands in for a missing bound at the start. An answer that leans on it fails its certificate.
 FAR = 1e5
@@ -37,13 +35,14 @@ def _subtract_column(lp: Small, n: int, j: int, times: float, v: Floats) -> None
 def _start(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> None:
     """Price the basis, and put every other variable at the bound that its reduced cost prefers."""
     for i in range(m):
-        lp.dual[i], p.shift[i] = lp.cost[f.head[i]], 0.0
+        lp.dual[i], p.shift[i] = lp.perturbed[f.head[i]], 0.0
     solve_backward(f, lp.dual)
     for j in range(n + m):
         p.reduced_cost[j] = p.pivot_row[j] = 0.0
+        p.seen[j] = 0
         if lp.status[j] == BASIC:
             continue
-        reduced = lp.cost[j] if j < n else -lp.dual[j - n]
+        reduced = lp.perturbed[j] if j < n else lp.perturbed[j] - lp.dual[j - n]
         if j < n:
             for e in range(lp.start[j], lp.start[j + 1]):
                 reduced -= lp.dual[lp.row[e]] * lp.value[e]
@@ -59,40 +58,38 @@ def _start(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> None:
             _subtract_column(lp, n, j, level, p.shift)
     solve_forward(f, p.shift, signed(0))
     for i in range(m):
-        lp.x[f.head[i]] = p.shift[i]
+        p.level[i], p.low[i], p.high[i], p.weight[i] = p.shift[i], lp.lower[f.head[i]], lp.upper[f.head[i]], 1.0
 
 
 @compiled
-def _leaving_row(lp: Small, m: int, f: Factor, p: Pivoting) -> int:
+def _leaving_row(m: int, p: Pivoting) -> int:
+    for i in range(m):
+        below, above = p.low[i] - p.level[i], p.level[i] - p.high[i]
+        excess = below if below > above else above
+        p.score[i] = (excess > PRIMAL) * excess / p.weight[i] * excess
     row, worst = -1, 0.0
     for i in range(m):
-        j = np.uint32(f.head[i])
-        excess = max(lp.lower[j] - lp.x[j], lp.x[j] - lp.upper[j])
-        if excess > PRIMAL and excess * excess > worst * p.weight[i]:
-            row, worst = i, excess * excess / p.weight[i]
+        if p.score[i] > worst:
+            row, worst = i, p.score[i]
     return row
 
 
 @compiled
-def _pivot_row(lp: Small, n: int, m: int, p: Pivoting) -> int:
-    """Multiply ``lp.dual`` into the columns outside the basis, and return how many it touched."""
-    touched = 0
-    for i in range(m):
+def _pivot_row(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> tuple[int, float]:
+    """Multiply ``lp.dual`` into the columns. Return how many it touched, and its squared length."""
+    touched, length = 0, 0.0
+    for k in range(nonzeros(f, m, lp.dual)):
+        i = f.nonzero[k]
         factor = lp.dual[i]
-        if abs(factor) < ZERO:
-            continue
-        if lp.status[n + i] != BASIC:
-            p.pivot_row[n + i], p.touched[touched] = factor, n + i
-            touched += 1
+        p.pivot_row[n + i], p.touched[touched] = factor, n + i
+        touched, length = touched + 1, length + factor * factor
         for e in range(lp.row_start[i], lp.row_start[i + 1]):
             j = lp.row_column[e]
-            if lp.status[j] != BASIC:
-                if p.pivot_row[j] == 0:
-                    p.touched[touched] = j
-                    touched += 1
-                total = p.pivot_row[j] + factor * lp.row_value[e]
-                p.pivot_row[j] = total if total != 0 else 1e-100  # zero means "not touched"
-    return touched
+            p.touched[touched] = j
+            touched += 1 - p.seen[j]
+            p.seen[j] = 1
+            p.pivot_row[j] += factor * lp.row_value[e]
+    return touched, length
 
 
 @compiled
@@ -100,28 +97,26 @@ def _entering(lp: Small, n: int, p: Pivoting, touched: int, excess: float) -> tu
     """Flip variables to their other bound while that is not enough; the next one enters the basis."""
     count, flipped = 0, False
     for k in range(touched):
-        j = p.touched[k]
-        helps = -p.pivot_row[j] if lp.status[j] == AT_UPPER else p.pivot_row[j]
-        if helps > LEAST_ENTERING and lp.lower[j] < lp.upper[j]:
-            p.candidates[count] = j
-            count += 1
+        j = p.candidates[count] = p.touched[k]
+        count += (p.pivot_row[j] * (BASIC - lp.status[j]) > LEAST_ENTERING) & (lp.lower[j] < lp.upper[j])
+    for k in range(count):
+        reciprocal = 1 / p.pivot_row[p.candidates[k]]
+        p.ratio[k] = p.reduced_cost[p.candidates[k]] * reciprocal
+        p.score[k] = p.ratio[k] + DUAL * abs(reciprocal)
     while count > 0:
         reach = np.inf  # Harris's test: among near ties, take the largest pivot
         for k in range(count):
-            j = p.candidates[k]
-            reach = min(reach, p.reduced_cost[j] / p.pivot_row[j] + DUAL / abs(p.pivot_row[j]))
-        best, largest, relief, rest = -1, 0.0, 0.0, 0
-        for k in range(count):
-            j = p.candidates[k]
-            size = abs(p.pivot_row[j])
-            if p.reduced_cost[j] / p.pivot_row[j] > reach:
-                p.candidates[k], p.candidates[rest] = p.candidates[rest], j
-                rest += 1
-                continue
-            relief += size * (lp.x[j] - lp.lower[j] if lp.status[j] == AT_UPPER else lp.upper[j] - lp.x[j])
-            if size > largest:
-                best, largest = signed(j), size
-        if not relief < excess - PRIMAL:
+            reach = p.score[k] if p.score[k] < reach else reach
+        best, largest, relief, rest = -1, 0.0, 0.0, count
+        for k in range(count - 1, -1, -1):
+            if not p.ratio[k] > reach:
+                j, rest = p.candidates[k], rest - 1
+                p.candidates[k], p.ratio[k], p.score[k] = p.candidates[rest], p.ratio[rest], p.score[rest]
+                p.candidates[rest], size = j, abs(p.pivot_row[j])
+                relief += size * (lp.x[j] - lp.lower[j] if lp.status[j] == AT_UPPER else lp.upper[j] - lp.x[j])
+                if size > largest:
+                    best, largest = signed(j), size
+        if not relief < excess - PRIMAL or rest == count:
             return best, flipped
         for k in range(rest, count):
             j = p.candidates[k]
@@ -135,15 +130,14 @@ def _entering(lp: Small, n: int, p: Pivoting, touched: int, excess: float) -> tu
 @compiled
 def _pivot(lp: Small, n: int, m: int, f: Factor, p: Pivoting, row: int) -> bool:
     """Take the variable of ``row`` out of the basis. If none can enter, leave a ray in ``lp.dual``."""
-    leaving = f.head[row]
-    above = lp.x[leaving] > lp.upper[leaving]
-    target = lp.upper[leaving] if above else lp.lower[leaving]
+    leaving, above = f.head[row], p.level[row] > p.high[row]
+    target = p.high[row] if above else p.low[row]
     for i in range(m):
         lp.dual[i] = p.shift[i] = 0.0
     lp.dual[row] = 1.0 if above else -1.0
     solve_backward(f, lp.dual)
-    touched = _pivot_row(lp, n, m, p)
-    entering, flipped = _entering(lp, n, p, touched, abs(lp.x[leaving] - target))
+    touched, length = _pivot_row(lp, n, m, f, p)
+    entering, flipped = _entering(lp, n, p, touched, abs(p.level[row] - target))
     if entering < 0:
         return False
 
@@ -151,24 +145,27 @@ def _pivot(lp: Small, n: int, m: int, f: Factor, p: Pivoting, row: int) -> bool:
     for k in range(touched):
         j = p.touched[k]
         p.reduced_cost[j] -= dual_step * p.pivot_row[j]
-        p.pivot_row[j] = 0.0
+        p.pivot_row[j], p.seen[j] = 0.0, 0
     p.reduced_cost[leaving] = -dual_step if above else dual_step
 
     if flipped:
         solve_forward(f, p.shift, signed(0))
+        for i in range(m):
+            p.level[i] += p.shift[i]
     column = p.pivot_column
     load_column(lp, n, m, entering, column)
     solve_forward(f, column, signed(0))
-    step = (lp.x[leaving] + p.shift[row] - target) / column[row]
-    weight = p.weight[row] / column[row] ** 2  # Devex pricing
-    for i in range(m):
-        lp.x[np.uint32(f.head[i])] += p.shift[i] - step * column[i]
-        p.weight[i] = max(p.weight[i], weight * column[i] ** 2)
-    p.weight[row] = max(weight, 1.0)
-    lp.x[entering] += step
-    lp.x[leaving] = target
+    step, count = (p.level[row] - target) / column[row], nonzeros(f, m, column)
+    weight = length / (column[row] * column[row])  # Devex pricing, but exact for this row
+    for k in range(count):
+        i = f.nonzero[k]
+        p.level[i] -= step * column[i]
+        grown = weight * column[i] * column[i]
+        p.weight[i] = grown if grown > p.weight[i] else p.weight[i]
+    p.level[row], p.weight[row], lp.x[leaving] = lp.x[entering] + step, weight, target
+    p.low[row], p.high[row] = lp.lower[entering], lp.upper[entering]
     lp.status[leaving], lp.status[entering], f.head[row] = AT_UPPER if above else AT_LOWER, BASIC, entering
-    append(f, m, column, row)
+    append(f, count, column, row)
     return True
 
 
@@ -178,13 +175,11 @@ def optimise(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> tuple[int, in
     pivots = 0
     while pivots < 200 + 10 * m and factorise(f, lp, n, m, p.pivot_column):
         _start(lp, n, m, f, p)
-        for i in range(m):
-            p.weight[i] = 1.0
         for _ in range(MOST_UPDATES):
-            row = _leaving_row(lp, m, f, p)
+            row = _leaving_row(m, p)
             if row < 0:
                 for i in range(m):
-                    lp.dual[i] = lp.cost[f.head[i]]
+                    lp.dual[i], lp.x[f.head[i]] = lp.cost[f.head[i]], p.level[i]
                 solve_backward(f, lp.dual)
                 return OPTIMAL, pivots
             if not _pivot(lp, n, m, f, p, row):

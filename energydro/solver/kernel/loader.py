@@ -1,0 +1,166 @@
+"""Find the kernel's machine code on disk, or have it compiled while the caller does other work, and load it.
+
+Loading needs llvmlite alone. Numba takes a second to start, and is imported only by the process that compiles.
+"""
+
+import atexit
+import ctypes
+import hashlib
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_path
+
+from energydro.files import replacing
+from energydro.solver import clock
+
+ENTRIES = ("block", "active_set")  # the modules whose function `enter` can be called
+HERE = Path(__file__).parent
+SOURCE = b"".join(path.read_bytes() for path in (*sorted(HERE.glob("*.py")), HERE.parent / "tolerances.py"))
+
+
+def _processor() -> tuple[str, str, str]:
+    from llvmlite import binding
+
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot tell them on every system
+        features = binding.get_host_cpu_features().flatten()
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+
+
+def machine() -> Any:
+    """Return LLVM's description of this processor."""
+    from llvmlite import binding
+
+    with suppress(RuntimeError):  # later versions do it themselves, and refuse the call
+        binding.initialize()
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    triple, name, features = _processor()
+    target = binding.Target.from_triple(triple)
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True)
+
+
+@cache
+def _name() -> str:
+    """Return a file name that changes with the source, the compiler and the processor."""
+    import llvmlite
+
+    return f"kernel-{hashlib.sha256(SOURCE + repr((llvmlite.__version__, _processor())).encode()).hexdigest()[:24]}.o"
+
+
+def _folders() -> list[Path]:
+    """Return where the code may be kept: as Numba would. Never with the results, whose folder people may share."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return [Path(chosen)] if chosen else [HERE / "__pycache__", user_cache_path("energydro-kernel", False)]
+
+
+def sealed(code: bytes) -> bytes:
+    """Return the code behind a checksum, which also says what it was made from."""
+    return hashlib.sha256(_name().encode() + code).digest() + code
+
+
+def _unsealed(stored: bytes) -> bytes | None:
+    return stored[32:] if stored == sealed(stored[32:]) else None
+
+
+def _read() -> bytes | None:
+    for folder in _folders():
+        with suppress(OSError):
+            if code := _unsealed((folder / _name()).read_bytes()):
+                return code
+    return None
+
+
+def _write(code: bytes) -> None:
+    for folder in _folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with replacing(folder / _name()) as draft:
+                draft.write_bytes(sealed(code))
+            return
+
+
+def _start_compiler() -> subprocess.Popen[bytes]:
+    # -P: a file in the user's folder must not stand in for a module.
+    path = os.pathsep.join([str(HERE.parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])])
+    settings = {"PYTHONPATH": path, "NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0", "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.Popen(
+        [sys.executable or "python", "-P", "-m", "energydro.solver.kernel.compiler"],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | settings,
+    )
+
+
+class Kernel:
+    """The compiled kernel of one process."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.code: bytes | None = None
+        self.compiler: subprocess.Popen[bytes] | None = None
+        self.entries: dict[str, Callable[[int], None]] = {}
+
+    def prepare(self) -> None:
+        """Start to compile, unless there is a sound copy, and return at once."""
+        with self.lock:
+            if self.code or self.compiler:
+                return
+            self.code = _read()
+            if self.code is None:
+                with suppress(OSError):
+                    self.compiler = _start_compiler()
+
+    def load(self) -> dict[str, Callable[[int], None]]:
+        """Return the entry points, which release the interpreter's lock. No time limit pays for the wait."""
+        with self.lock:
+            if not self.entries:
+                from llvmlite import binding
+
+                with clock.stopped():
+                    self.prepare()
+                    self.code = self.code or self._compiled()
+                self.engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine())
+                self.engine.add_object_file(binding.ObjectFileRef.from_data(self.code))
+                self.engine.finalize_object()
+                function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+                self.entries = {name: function(self.engine.get_function_address(name)) for name in ENTRIES}
+            return self.entries
+
+    def _compiled(self) -> bytes:
+        try:
+            code = _unsealed(self.compiler.communicate()[0]) if self.compiler else None
+        finally:
+            self.stop()
+        if code is None:  # no second process could do it. Here it takes longer, and a real fault shows its cause.
+            code = import_module("energydro.solver.kernel.compiler").machine_code()
+        _write(code)
+        return code
+
+    def stop(self) -> None:
+        """End a compiler whose result is not wanted."""
+        compiler, self.compiler = self.compiler, None
+        if compiler is not None:
+            with compiler:
+                compiler.kill()
+
+    def disown(self) -> None:
+        """In a forked process, leave the lock and the compiler to the parent."""
+        self.lock, self.compiler = threading.RLock(), None
+
+
+KERNEL = Kernel()
+atexit.register(KERNEL.stop)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=KERNEL.disown)
