@@ -22,7 +22,7 @@ dependencies:
   - matplotlib-base>=3.10
   - myst-nb==1.4.0
   - nbformat>=5.10
-  - numba>=0.60
+  - numba>=0.61
   - numpy>=2
   - openpyxl>=3.1
   - pandas>=2.2.2

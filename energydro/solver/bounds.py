@@ -22,6 +22,8 @@ MOST_FAILURES = 400  # of one scenario, before the master holds it. That slows t
 MOST_HELD = 3
 FEW = 0.6  # of the scenarios: up to this share, those of the worst case are solved before the others
 UNSOLVED = 0.05  # the probability that a rough answer may leave to the cuts
+CONTENDERS = 0.06  # of the scenarios
+ROUGH_FROM = 16  # quick scenarios. With fewer, to solve them all costs little more than to solve some.
 MOST_REPEATS = 20  # evaluations of one first stage, after which the cuts have plainly stalled
 LAST_PASSES = 2.5  # over all scenarios, for which time is kept back while there is no incumbent
 
@@ -48,6 +50,7 @@ class Bounds:
         self.problem, self.first, self.subproblems, self.cuts = problem, problem.first, subproblems, cuts
         self.master, self.ambiguity, self.accelerated = master, master.ambiguity, settings.accelerated
         self.deadline, self.reserve, self.most_iterations = settings.deadline(), 0.0, settings.max_iterations
+        self.is_quick = subproblems.is_exact and not problem.recourse.is_large  # is one scenario's solve
         self.held: set[int] = set()
         self._keep_feasible()
         self.began, self.lower = clock.now(), -np.inf
@@ -55,6 +58,7 @@ class Bounds:
         self.bar = progress("Benders", unit="iteration", quiet=settings.quiet)
         self.points: list[Point] = []
         self.weighting: Weighting | None = None
+        self.last_weighed = np.zeros(cuts.count, np.int64)  # by scenario, the master's solve
         self.repeats: Counter[bytes] = Counter()
         self.stalled = False
         self._revalue([(x, costs) for x, costs in cuts.points if self._is_plan(x)])
@@ -85,6 +89,7 @@ class Bounds:
             return -np.inf
         costs = strongest[0] + strongest[1] @ x
         self.weighting = self.ambiguity.weigh(costs)
+        self.last_weighed[self.weighting.scenario[self.weighting.mass > 0]] = self.master.solves + 1
         self.master.add_optimality_cuts(self.weighting, *strongest, x, all_groups)
         return self.first_stage_cost(x) + self.weighting.mean(costs)
 
@@ -153,13 +158,13 @@ class Bounds:
         if self.accelerated:
             # A few scenarios often settle it: those that have failed before, then those of the last worst case.
             hard = self.cuts.hard[-min(MOST_HARD, len(costs) // 4) :]
-            if len(costs) >= 4 and not self._solve(x, hard, costs):
+            if len(costs) >= (ROUGH_FROM if self.is_quick else 4) and not self._solve(x, hard, costs):
                 return np.inf
-            while self.weighting is not None and cutoff < np.inf:
+            while self.weighting is not None and (rough or cutoff < np.inf):
                 weighed = np.flatnonzero(self.weighting.probabilities(len(costs)))
-                if not 0 < len(weighed) < FEW * len(costs):
+                if not 0 < len(weighed) < FEW * len(costs) or (self.is_quick and len(costs) < ROUGH_FROM):
                     break
-                if not self._solve(x, weighed, costs):
+                if not self._solve(x, np.union1d(weighed, self._contenders()), costs):
                     return np.inf
                 if (least := self.recall(x, True)) >= cutoff:
                     return least
@@ -177,6 +182,11 @@ class Bounds:
         weighting = self.weighting if self.subproblems.is_exact else self.ambiguity.weigh(costs)
         assert weighting is not None
         return self._record(x, self.first_stage_cost(x) + weighting.mean(costs), costs)
+
+    def _contenders(self) -> Integers:
+        """Return a few scenarios that have had weight of late. The next worst case is likely to be among them."""
+        latest = np.argsort(-self.last_weighed, kind="stable")[: int(CONTENDERS * self.cuts.count)]
+        return latest[self.last_weighed[latest] > 0]
 
     def _solve(self, x: Floats, scenarios: Integers, costs: Floats) -> bool:
         """Fill in the costs of those scenarios that have none yet, and tell whether all are feasible."""

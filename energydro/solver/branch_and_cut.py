@@ -16,6 +16,7 @@ COARSE_SHARE = 0.4  # of the gap, for the coarse variables
 ROUNDING_TRIES = 50
 ROUNDINGS = 6  # feasible ones. Each teaches the master what rounding costs, far cheaper than a search for a proof
 ROUNDING_REACH = 0.002
+NODE_REACH = 0.3  # of the trust region, at most, when the integer variables have changed
 HURRIED_GAP = 1e-3  # for the last steps, past a limit
 LEAST_WEIGHT = 1e-3  # of a variable that costs nothing, in the choice of a branch
 
@@ -62,6 +63,7 @@ def optimise_rest(region: TrustRegion, x: Floats, step: Floats, gap: float) -> N
     bounds, first, whole = region.bounds, region.first, rounded(x, step)
     if point := bounds.best(step) or bounds.best(region.continuous):
         region.centre = point.x
+    region.reach = min(region.reach, NODE_REACH)
     region.descend((np.where(step > 0, whole, first.lower), np.where(step > 0, whole, first.upper)), step, 0.7 * gap)
 
 

@@ -50,7 +50,9 @@ class CutPool:
         """Return the value of every cut. Those of the last ``x`` are kept up to date, as it is often asked again."""
         if self.last is None or not np.array_equal(self.last[0], x):
             slope, levels = self.slope[: self.filled], self.intercept.copy()
-            levels[: self.filled] += (slope.reshape(self.filled * self.count, len(self.columns)) @ x[self.columns]).reshape(-1, self.count)
+            levels[: self.filled] += (
+                slope.reshape(self.filled * self.count, len(self.columns)) @ x[self.columns]
+            ).reshape(-1, self.count)
             self.last = x.copy(), levels
         return self.last[1][: self.filled]
 
@@ -76,7 +78,11 @@ class CutPool:
         else:
             known = self._levels(result.x)[:, scenarios]
         good = good[result.value[good] > known.max(axis=0) + ROUNDING * np.abs(result.value[good])]
-        scenarios, intercept, slope = result.scenarios[good], result.intercept[good], result.slope[good][:, self.columns]
+        scenarios, intercept, slope = (
+            result.scenarios[good],
+            result.intercept[good],
+            result.slope[good][:, self.columns],
+        )
         slots = self.last_used[:, scenarios].argmin(axis=0)
         self.clock += 1
         self.intercept[slots, scenarios], self.slope[slots, scenarios] = intercept, slope

@@ -70,7 +70,7 @@ class DenseSimplex:
         with np.errstate(all="ignore"):
             for _ in range(TRIES):
                 self._start(matrix)
-                KERNEL.load()["active_set"](self.record.address)
+                KERNEL.load()["find_vertex"](self.record.address)
                 if v.state[OUTCOME] == OPTIMAL:
                     level = self._settle(matrix)
                     value, bound = self.cost @ level[: self.size], self._bound(matrix, self.cost, v.multiplier)

@@ -37,10 +37,12 @@ class Program:
 
     def admits(self, x: Floats) -> bool:
         """Tell whether ``x`` meets the bounds and the rows, up to a share of their terms. A big M earns no slack."""
-        levels, whole = np.r_[x, self.matrix @ x], np.where(self.step > 0, np.abs(x), 0)
-        excess = np.maximum(np.r_[self.lower, self.row_lower] - levels, levels - np.r_[self.upper, self.row_upper])
+        levels, whole = self.matrix @ x, np.where(self.step > 0, np.abs(x), 0)
         slack = FEASIBLE * (np.abs(x) - whole) + 4 * EPSILON * whole
-        return bool(np.all(excess <= FEASIBLE + np.r_[slack, self._sizes @ slack]))
+        return bool(
+            (np.maximum(self.lower - x, x - self.upper) <= FEASIBLE + slack).all()
+            and (np.maximum(self.row_lower - levels, levels - self.row_upper) <= FEASIBLE + self._sizes @ slack).all()
+        )
 
     @cached_property
     def _sizes(self) -> sparse.csr_array:
@@ -184,16 +186,20 @@ class TwoStageProblem:
     costless: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @cached_property
-    def _costless_columns(self) -> Floats:
-        return self.first.matrix[:, self.costless].toarray().T
+    def _costless_limits(self) -> list[tuple[int, Floats, Floats]]:
+        """Each costless variable, and the rows and sides that limit it, divided by its own entry."""
+        first, limits = self.first, []
+        for j, column in zip(self.costless, first.matrix[:, self.costless].toarray().T, strict=True):
+            rows = np.flatnonzero(column)
+            sides = np.where(column[rows] > 0, first.row_upper[rows], first.row_lower[rows])
+            limits.append((j, first.matrix[rows].toarray() / column[rows, None], sides / column[rows]))
+        return limits
 
     def fill_costless(self, x: Floats) -> Floats:
         """Raise each costless variable as far as the first stage allows. A solver leaves them anywhere."""
         first, x = self.first, x.copy()
-        for j, column in zip(self.costless, self._costless_columns, strict=True):
-            rows = np.flatnonzero(column)
-            side = np.where(column[rows] > 0, first.row_upper[rows], first.row_lower[rows])
-            room = (side - (first.matrix @ x)[rows]) / column[rows]
+        for j, rows, sides in self._costless_limits:
+            room = sides - rows @ x
             level = min(first.upper[j], x[j] + room.min(initial=np.inf))
             whole = np.floor(level / first.step[j] + WHOLE_BOUND) * first.step[j] if first.step[j] else level
             x[j] = min(max(x[j], whole), first.upper[j])

@@ -13,7 +13,7 @@ from energydro.errors import InputError
 from energydro.parallel import Pool
 from energydro.solver import clock, highs
 from energydro.solver.kernel.arrays import AT_LOWER, BASIC, INFEASIBLE, OPTIMAL, UNSETTLED
-from energydro.solver.kernel.block import Answers, solve_block, unsettled
+from energydro.solver.kernel.block import Answers, Blocks
 from energydro.solver.kernel.loader import KERNEL
 from energydro.solver.kernel.packing import pack
 from energydro.solver.kernel.records import Marks
@@ -102,7 +102,7 @@ class BatchSolver:
 
     def __init__(self, recourse: Recourse, kernel: bool = True) -> None:
         self.recourse, self.kernel = recourse, uses_kernel(kernel)
-        self.packed = pack(recourse)
+        self.blocks = Blocks(pack(recourse))
         self.cold_basis = _slack_basis(recourse)
         self.longest_run = int(np.clip(RUN_ROWS // max(recourse.shape[0], 1), 1, RUN if self.kernel else RUN // 8))
 
@@ -121,9 +121,9 @@ class BatchSolver:
         """
         start, run = (self.cold_basis, len(scenarios)) if basis is None else (basis, run)
         if self.kernel:
-            answers = solve_block(self.packed, x, scenarios, start, run, solutions)
+            answers = self.blocks.solve(x, scenarios, start, run, solutions)
         else:
-            answers = unsettled(self.packed, x, len(scenarios), start, solutions)
+            answers = self.blocks.unsettled(x, len(scenarios), start, solutions)
         solver = None
         for s in np.flatnonzero(answers.outcome == UNSETTLED):
             if solver is None or self.kernel or s % (run if run > 1 else RUN) == 0:

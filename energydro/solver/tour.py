@@ -3,6 +3,7 @@
 import numpy as np
 
 from energydro.solver.program import Floats, Integers, Recourse
+from energydro.solver.tolerances import INFINITE
 
 TOUR = 4096  # points put in order together; the time for that grows with the square
 MOST_FEATURES = 12
@@ -23,6 +24,7 @@ def tour(points: Floats) -> Integers:
 
 def by_costs(recourse: Recourse, scenarios: Floats) -> Integers:
     """Return a tour by the features that move the costs most: those set the merit order. Without any, by the others."""
+    scenarios = np.where(np.abs(scenarios) < INFINITE, scenarios, 0)
     effect, spread = recourse.cost.effect, scenarios.std(axis=0)
     moved = np.bincount(effect.indices, np.abs(effect.data), len(spread)) * spread
     moved = moved if moved.any() else spread

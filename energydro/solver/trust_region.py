@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from energydro.errors import InfeasibleError
-from energydro.solver.bounds import Bounds
+from energydro.solver.bounds import ROUGH_FROM, Bounds
 from energydro.solver.highs import DivergenceError, NumericalError
 from energydro.solver.integers import Found
 from energydro.solver.program import Floats
@@ -17,7 +17,7 @@ from energydro.solver.settings import Settings, relative_gap
 from energydro.solver.tolerances import LARGE_VALUE
 
 FIRST_REACH = 1.0  # of the trust region, as a share of each variable's size
-ROUGH_FROM = 32  # scenarios. With fewer, to solve them all costs little more.
+STRIDE = 0.5  # how far a step goes towards the master's choice
 WIDEST = 1e10  # a first stage that grows past this may grow without limit
 
 Box = tuple[Floats, Floats]
@@ -89,8 +89,8 @@ class TrustRegion:
 
         ``here`` is the objective at the centre, if that is known and lies in the box.
         """
-        stride, bounds, value = 0.5, self.bounds, 0.0
-        rough = bounds.cuts.count >= ROUGH_FROM and bounds.subproblems.is_exact and not self.master.careful
+        stride, bounds, value = STRIDE, self.bounds, 0.0
+        rough = bounds.is_quick and bounds.cuts.count >= ROUGH_FROM and not self.master.careful
         while not bounds.is_over():
             proved = bounds.upper(step)
             upper = min(proved, here) if rough else proved
@@ -121,7 +121,7 @@ class TrustRegion:
             if value == np.inf:
                 continue
             gained = here - value
-            stride = 1.0 if 0.9 * predicted < gained < np.inf else 0.5
+            stride = 1.0 if 0.9 * predicted < gained < np.inf else STRIDE
             if gained > 0:
                 here, self.centre = value, self.bounds.problem.fill_costless(x)
             self.reach *= 2 if gained > predicted / 2 else 0.7 if gained < -predicted else 1

@@ -117,16 +117,16 @@ def cells(parameter: Any) -> tuple[str, dict[str, Any]]:
 
 def nominal_values(system: System) -> pd.Series:
     """Return each parameter's value in the data. Monthly values are averaged, and inputs are negative."""
-    arrays = {name: system.data[name].to_pandas() for name in {cells(p)[0] for p in system.uncertainty.itertuples()}}
+    data, parameters = system.data, system.uncertainty
+    places = {dim: {label: k for k, label in enumerate(index)} for dim, index in data.indexes.items()}
 
     def value(parameter: Any) -> float:
-        array = arrays[cells(parameter)[0]]
-        if not parameter.target:
-            return float(array)
-        row = array.loc[parameter.target]
-        return float(row[parameter.column] if parameter.column else np.mean(row))
+        name, labels = cells(parameter)
+        own = dict(zip(labels, (parameter.target, parameter.column), strict=False))
+        array = data.variables[name]
+        return float(array.values[tuple(places[dim][own[dim]] if dim in own else ... for dim in array.dims)].mean())
 
-    return pd.Series([value(p) for p in system.uncertainty.itertuples()], system.uncertainty.index, float)
+    return pd.Series([value(parameter) for parameter in parameters.itertuples()], parameters.index, float)
 
 
 def divides(system: System) -> np.ndarray:

@@ -181,7 +181,7 @@ def test_highs_alone_gives_the_same_runs_and_plans(monkeypatch):
         return plan.objective, *simulate(plan, samples=5, **options).runs["total"]
 
     expected = run()
-    monkeypatch.delattr("energydro.solver.subproblems.solve_block")
+    monkeypatch.setattr("energydro.solver.kernel.loader.KERNEL.load", lambda: pytest.fail("the kernel ran"))
     assert run(kernel=False) == pytest.approx(expected, rel=1e-6)
 
 

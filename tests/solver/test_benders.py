@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from energydro import InfeasibleError, load_system, sample
 from energydro.model.matrices import matrices
+from energydro.solver import bounds
 from energydro.solver.ambiguity import Expectation, MeanCVaR, TotalVariation
 from energydro.solver.ambiguity.wasserstein import Wasserstein
 from energydro.solver.benders import Benders
@@ -119,7 +120,7 @@ def test_on_the_island_with_integer_variables(family, accelerated):
 
 
 @pytest.mark.parametrize("radius", [0.6, 0.99])
-def test_scenarios_that_the_master_holds_for_their_weight_keep_the_bounds_true(radius):
+def test_steps_judged_on_the_worst_scenarios_alone_keep_the_bounds_true(radius):
     problem, scenarios, p = drawn(island(), 160)
     ambiguity, benders = TotalVariation(p, radius), Benders(problem, scenarios)
     # The worst case is the radius times the largest cost, and the rest times the CVaR at that level.
@@ -127,8 +128,28 @@ def test_scenarios_that_the_master_holds_for_their_weight_keep_the_bounds_true(r
     coupling = np.block([[each, none - 1, none, 0 * each], [each, none, none - 1, -each]])
     form = np.r_[0 * p, radius, 1 - radius, p], np.r_[-np.inf, -np.inf, 0 * p], coupling
     solution = benders.solve(ambiguity, Settings(1e-7))
-    assert solution.converged and benders.last.bounds.master.exact
+    assert solution.converged
     check(solution, problem, scenarios, ambiguity, in_one_piece(problem, scenarios, *form), 1e-7)
+
+
+def test_a_worst_case_on_few_scenarios_seldom_needs_the_others():
+    problem, scenarios, p = drawn(load_system(), 60)
+    benders = Benders(with_units_from(problem, np.inf), scenarios)
+    solution = benders.solve(TotalVariation(p, 0.95), Settings(1e-3))
+    assert solution.converged and len(benders.last.cuts.points) < len(solution.history) / 4
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_an_emission_cap_that_binds_is_met_by_few_cuts_or_by_holding_its_scenarios(held, monkeypatch):
+    """From the master's own points, the first feasible one would take hundreds of cuts."""
+    problem, scenarios, p = drawn(load_system().with_changes({"emission_cap": 25_000}), 4)
+    (ambiguity, form), relaxed = mean(p), with_units_from(problem, np.inf)
+    if held:
+        monkeypatch.setattr(bounds, "MOST_FAILURES", 1)
+    solution = (benders := Benders(relaxed, scenarios)).solve(ambiguity, Settings(1e-4))
+    assert solution.converged and bool(benders.last.bounds.held) == held
+    assert solution.history["relaxed"].iloc[:25].min() < np.inf
+    check(solution, relaxed, scenarios, ambiguity, in_one_piece(relaxed, scenarios, *form), 1e-4)
 
 
 @pytest.mark.parametrize("family", [mean, wasserstein])

@@ -1,18 +1,17 @@
 """The batched solver against SciPy's HiGHS on random linear programs: values, solutions and cuts."""
 
-import importlib
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from plain_programs import matrix_form, random_program
+from plain_programs import Plain, matrix_form, random_program
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from energydro.errors import InputError
 from energydro.solver import subproblems
+from energydro.solver.kernel import block
 from energydro.solver.kernel.arrays import INFEASIBLE, OPTIMAL
-from energydro.solver.kernel.caching import Cached
+from energydro.solver.kernel.records import Record
 from energydro.solver.subproblems import RecourseSolver, evaluate
 
 
@@ -105,23 +104,57 @@ def test_highs_alone_gives_the_same_costs(switch, monkeypatch):
     problem, scenarios = matrix_form(plain)
     x = first_stages(plain, np.random.default_rng(1))[0]
     expected = evaluate(problem.recourse, x, scenarios)
-    monkeypatch.setattr(subproblems, "solve_block", lambda *arguments: pytest.fail("the kernel ran"))
+    monkeypatch.setattr(block.Blocks, "solve", lambda *arguments: pytest.fail("the kernel ran"))
     monkeypatch.setenv("ENERGYDRO_KERNEL", "0" if switch == "environment" else "1")
     assert evaluate(problem.recourse, x, scenarios, kernel=switch != "keyword") == pytest.approx(expected)
     assert np.isfinite(expected).any()
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize("share", [0, 0.5])
-def test_a_damaged_cache_is_compiled_anew(suffix, share, tmp_path, monkeypatch):
-    (tmp_path / "doubling.py").write_text("def double(x):\n    return 2 * x\n")
-    monkeypatch.setattr("numba.config.CACHE_DIR", "")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "doubling", raising=False)
-    double = importlib.import_module("doubling").double
-    assert Cached(double)(2) == 4
-    (file,) = tmp_path.rglob(f"*.{suffix}")
-    file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
-    assert Cached(double)(3) == 6
-    mended = Cached(double)
-    assert mended(4) == 8 and mended.compiled.stats.cache_hits
+def test_a_run_shares_a_presolve_only_where_that_fits():
+    """Three plants and an import serve 10 MW. In turn each plant is out, and the import must be a fixed amount."""
+    plants = np.array([[0, 4, 4], [4, 0, 4], [4, 4, 0], [6, 6, 6], [0, 0, 0.0]] * 3)
+    bought = np.array([[0, 20], [3, 3], [0, 20.0]] * 5)
+    rows = np.array([[0, 1, 0, 0, 0], [0, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 1, 1, 1, 1.0]])
+    matrix, each = np.tile(rows, (15, 1, 1)), np.ones((15, 1))
+    matrix[:, :3, 0] = -plants
+    limits = np.c_[each * [0, 0, 0, 0], bought[:, 0]], np.c_[each * [1, np.inf, np.inf, np.inf], bought[:, 1]]
+    signs, whole = np.array(["<=", "<=", "<=", "="]), np.zeros(5, bool)
+    plain = Plain(1, 0, whole, each * [0, 1, 2, 3, 9], *limits, matrix, signs, each * [0, 0, 0, 10], each[:, 0] / 15)
+    problem, scenarios = matrix_form(plain)
+    answers = RecourseSolver(problem.recourse).solve(x := np.ones(1), scenarios, solutions=True)
+    for s in range(15):
+        check_answer(plain, s, x, answers)
+    assert (answers.effort >= 0).all() and set(answers.outcome) == {OPTIMAL, INFEASIBLE}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_source_gives_the_same_answers_uncompiled_and_keeps_within_its_arrays(seed, monkeypatch):
+    """Machine code checks no index. NumPy does."""
+    plain = bounded_program(seed)
+    problem, scenarios = matrix_form(plain)
+    for x in first_stages(plain, np.random.default_rng(seed)):
+        expected = evaluate(problem.recourse, x, scenarios)
+        with monkeypatch.context() as patch, np.errstate(all="ignore"):
+            patch.setattr(block, "Record", Uncompiled)
+            patch.setattr(block.KERNEL, "load", lambda: {"solve_each": block.solve_each})
+            assert evaluate(problem.recourse, x, scenarios) == pytest.approx(expected, rel=1e-9)
+
+
+class Uncompiled:
+    """Stands in for a record, and is its own address."""
+
+    def __init__(self, fields):
+        for name, part in fields._asdict().items():
+            is_table = isinstance(part, np.ndarray) and part.ndim > 1
+            setattr(self, name, Uncompiled(part) if isinstance(part, tuple) else part.ravel() if is_table else part)
+        self.address = self
+
+
+def test_arrays_that_do_not_fit_never_reach_the_machine_code():
+    problem, scenarios = matrix_form(bounded_program(1))
+    solver, x = subproblems.BatchSolver(problem.recourse), problem.first.lower
+    for arguments in ((np.r_[x, 0], scenarios), (x, np.c_[scenarios, np.ones(len(scenarios))])):
+        with pytest.raises(ValueError, match="do not fit"):
+            solver.solve(*arguments)
+    with pytest.raises(TypeError, match="row must be an aligned, contiguous array of uint32"):
+        Record(solver.blocks.packed._replace(row=solver.blocks.packed.row.astype(int)))

@@ -1,27 +1,36 @@
 """How chapters run: each in a fresh kernel of this interpreter, and two at a time."""
 
+import gc
+import multiprocessing
 import os
+import socket
+import subprocess
 import sys
 import tempfile
 import threading
 import time
 import uuid
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import sphinx.builders
 from myst_nb.core.execute import inline
 from myst_nb.core.render import MditRenderMixin
 from myst_nb.sphinx_ import SphinxNbRenderer
 from sphinx.application import Sphinx
+from sphinx.util.parallel import make_chunks
 from sphinx_proof.domain import ProofDomain
 
 from energydro.cache import store
+from energydro.course.extension import fork_server
 from energydro.parallel import local_cores
 
 SIDE_BY_SIDE = 2  # a chapter uses every core while it solves; the second fills the time that it imports and draws
-SELDOM_COLLECT = "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)"  # speeds up imports and xarray
+SELDOM_COLLECT = f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({fork_server.SELDOM})"
 LONGEST_SOCKET_PATH = 90
 ACT_AFTER_READING = {"sphinx_multitoc_numbering", "sphinx_jupyterbook_latex"}  # but do not tell Sphinx so
+_server: list[str] = []  # the address of the fork server, while there is one
 
 
 class Client(inline.ModifiedNotebookClient):
@@ -33,6 +42,9 @@ class Client(inline.ModifiedNotebookClient):
         sockets = str(Path(tempfile.gettempdir(), f"kernel-{uuid.uuid4().hex[:12]}"))
         if os.name == "posix" and len(sockets) < LONGEST_SOCKET_PATH:  # kernels can race for a TCP port
             manager.transport, manager.ip = "ipc", sockets
+        if _server:
+            stand_in = [sys.executable, "-I", "-S", fork_server.__file__, _server[0]]
+            manager.kernel_spec.argv = [*stand_in, "-f", "{connection_file}"]
         self.shutdown_kernel, self.extra_arguments = "immediate", [SELDOM_COLLECT]
         return manager
 
@@ -50,10 +62,34 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
+def _start_server(app: Sphinx) -> None:
+    folder = tempfile.TemporaryDirectory()  # no other user can enter it
+    if len(address := str(Path(folder.name, "kernels"))) >= LONGEST_SOCKET_PATH:
+        return folder.cleanup()
+    with socket.create_server(address, family=socket.AF_UNIX) as listener:
+        server = subprocess.Popen(
+            [sys.executable, "-P", fork_server.__file__, "serve", str(listener.fileno())],
+            stdin=subprocess.PIPE,
+            pass_fds=[listener.fileno()],
+            env=os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"},  # as a kernel sets it
+            start_new_session=True,
+        )
+    _server[:] = [address]
+
+    def stop(*_: Any) -> None:
+        _server.clear()
+        with server, folder:
+            server.kill()
+
+    for event in ("env-updated", "build-finished"):
+        app.connect(event, stop)
+
+
 def _prepare(app: Sphinx) -> None:
     # Chapters run side by side and the package has its own threads: more from libraries only get in the way.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    gc.set_threshold(fork_server.SELDOM)
     os.environ.pop("MPLBACKEND", None)
     os.environ.update(
         ENERGYDRO_CACHE=str(store.folder().parent),
@@ -66,13 +102,33 @@ def _prepare(app: Sphinx) -> None:
     # Sphinx forks to read in parallel, which is safe only on Linux.
     if sys.platform == "linux" and all(extension.parallel_read_safe for extension in app.extensions.values()):
         app.parallel = max(app.parallel, min(SIDE_BY_SIDE, local_cores()))
+        _start_server(app)
         build = [os.getpid()]
         os.register_at_fork(after_in_child=lambda: threading.Thread(target=_end_with, args=build, daemon=True).start())
 
 
-def _deal(app: Sphinx, env: Any, names: list[str]) -> None:
-    """Sphinx gives each process a run of neighbouring pages. Mix them, or one would get all that take long."""
-    names[:] = [*names[::2], *names[1::2]]
+class Hand:
+    """The pages that one process reads. It takes the next whenever it is free, and the build then learns which."""
+
+    def __init__(self, pages: Sequence[str], readers: Any, number: int) -> None:
+        self.pages, self.readers, self.number, self.build = pages, readers, number, os.getpid()
+
+    def __iter__(self) -> Iterator[str]:
+        for place, page in enumerate(self.pages):
+            with self.readers.get_lock():
+                if os.getpid() != self.build and not self.readers[place]:
+                    self.readers[place] = self.number
+            if self.readers[place] == self.number:
+                yield page
+
+
+def _deal(pages: Sequence[str], processes: int) -> list[Any]:
+    """Sphinx would give each process fixed runs of pages, and one would be left to finish alone."""
+    if not _server:  # the pages are being written
+        return make_chunks(pages, processes)
+    # Backwards by name, the slow chapters come early, and the quick appendix last.
+    readers = multiprocessing.get_context("fork").Array("i", len(pages))
+    return [Hand(pages[::-1], readers, number + 1) for number in range(processes)]
 
 
 def setup(app: Sphinx) -> None:
@@ -81,4 +137,4 @@ def setup(app: Sphinx) -> None:
     SphinxNbRenderer.render_nb_cell_markdown = _render_text  # type: ignore[assignment]
     ProofDomain.merge_domaindata = lambda *_: None  # it lacks this, and has no data: an event merges the theorems
     app.connect("builder-inited", _prepare)
-    app.connect("env-before-read-docs", _deal)
+    sphinx.builders.make_chunks = _deal  # type: ignore[attr-defined]

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from energydro.solver.kernel.arrays import INFEASIBLE, OPTIMAL, UNSETTLED
-from energydro.solver.kernel.records import Counts, Floats, compiled, row_of
+from energydro.solver.kernel.records import Counts, Floats, compiled, entry_point, row_of
 from energydro.solver.tolerances import DUAL, LEAST_ENTERING, MASTER_PRIMAL
 
 ROWS, OUTCOME, PIVOTS, VIOLATED = range(4)  # the places in `Vertex.state`
 
 
 class Vertex(NamedTuple):
-    """Column ``j`` of ``inverse`` is the edge along which ``active[j]`` rises by one, and the other active ones stay."""
+    """Column ``j`` of ``inverse`` is the edge along which ``active[j]`` rises by one, and the other ones stay."""
 
     matrix: Floats  # transposed, with ``room`` for so many rows
     inverse: Floats
@@ -94,8 +94,9 @@ def _choose_edge(v: Vertex, need: float, count: int) -> int:
     return best
 
 
-def enter(v: Vertex) -> None:
-    """Pivot until no constraint is violated, or one cannot be met. This is an entry point of the machine code."""
+@entry_point
+def find_vertex(v: Vertex) -> None:
+    """Pivot until no constraint is violated, or one cannot be met."""
     n, count = v.columns, v.columns + v.state[ROWS]
     v.state[OUTCOME] = UNSETTLED
     for _ in range(10 * n + 50):

@@ -27,6 +27,7 @@ class Packed(NamedTuple):
     entry_sum: Counts
     column_scale: Floats
     places: int  # that vary
+    features: int
 
 
 class Lp(NamedTuple):

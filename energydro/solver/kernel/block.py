@@ -1,8 +1,7 @@
 """Solve a block of scenarios in one compiled call, which releases the interpreter's lock."""
 
 import threading
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from energydro.solver.kernel import presolve, transfer
 from energydro.solver.kernel.arrays import BASIC, INFEASIBLE, OPTIMAL, UNSETTLED, Lp, Packed, Workspace, workspace
 from energydro.solver.kernel.certificate import dual_bound, is_optimal
 from energydro.solver.kernel.loader import KERNEL
-from energydro.solver.kernel.records import Counts, Floats, Marks, Record, compiled, row_of
+from energydro.solver.kernel.records import Counts, Floats, Marks, Record, compiled, entry_point, row_of
 from energydro.solver.kernel.simplex import optimise
 from energydro.solver.tolerances import PRIMAL
 
@@ -28,20 +27,26 @@ class Answers(NamedTuple):
     effort: Counts  # rows and columns after presolve, and pivots
 
 
-class Call(NamedTuple):
-    """What the kernel is given. ``lp`` is a view of ``data``, which is laid out like `Packed.base`."""
+class Room(NamedTuple):
+    """What one thread keeps between calls. ``data`` is laid out like `Packed.base`, and the rest are views of it."""
 
     packed: Packed
-    lp: Lp
+    lp: Lp  # but for its sides, which are less the first stage's terms
     work: Workspace
-    out: Answers
     data: Floats
+    sides: Floats
     links: Floats
+
+
+class Call(NamedTuple):
+    """What the kernel is given."""
+
+    room: Room
+    out: Answers
     x: Floats
     scenarios: Floats
     starts: Marks
     count: int
-    features: int
     first_size: int
     run: int
     solution_size: int  # 0 if all scenarios share one row
@@ -59,8 +64,8 @@ def _solve(lp: Lp, work: Workspace, y: Floats, basis: Marks, effort: Counts, afr
     if usable:
         transfer.gather(lp, reduction, small, basis, dual, work.reduced)
         n, m = reduction.size[presolve.COLUMNS], reduction.size[presolve.ROWS]
-        outcome, pivots = optimise(small, n, m, work.factor, work.pivoting)
-        effort[0], effort[1], effort[2] = m, n, effort[2] + pivots
+        effort[0], effort[1] = m, n
+        outcome = optimise(small, n, m, work.factor, work.pivoting, effort)
         transfer.keep_basis(lp, reduction, small, basis)
         if outcome == INFEASIBLE:
             for i in range(lp.rows):
@@ -80,21 +85,20 @@ def _solve(lp: Lp, work: Workspace, y: Floats, basis: Marks, effort: Counts, afr
 
 @compiled
 def _fill(call: Call, features: Floats) -> None:
-    """Write one scenario's numbers into ``call.data``, and move the first stage to the sides."""
-    packed, lp, data = call.packed, call.lp, call.data
+    """Write one scenario's numbers into the room's ``data``, and move the first stage to the sides."""
+    packed, lp, data, sides = call.room.packed, call.room.lp, call.room.data, call.room.sides
     for k in range(packed.places):
         level = packed.base[packed.varying[k]]
         for e in range(packed.term_start[k], packed.term_start[k + 1]):
             level += packed.term_weight[e] * features[packed.term_feature[e]]
         data[packed.varying[k]] = level
-    sides = row_of(data, 3, lp.columns)
     for i in range(lp.rows):
         lp.row_lower[i], lp.row_upper[i] = sides[i], sides[lp.rows + i]
     for j in range(call.first_size):
         level = call.x[j]
         if level != 0:
             for e in range(packed.link_start[j], packed.link_start[j + 1]):
-                i, taken = packed.link_row[e], call.links[e] * level
+                i, taken = packed.link_row[e], call.room.links[e] * level
                 lp.row_lower[i], lp.row_upper[i] = lp.row_lower[i] - taken, lp.row_upper[i] - taken
 
 
@@ -107,9 +111,11 @@ def _distance(one: Marks, other: Marks, size: int) -> int:
     return count
 
 
-def enter(call: Call) -> None:
-    """Solve each scenario. This is an entry point of the machine code."""
-    packed, lp, out, size, usable = call.packed, call.lp, call.out, call.lp.columns + call.lp.rows, False
+@entry_point
+def solve_each(call: Call) -> None:
+    """Solve each scenario, and write its answers."""
+    packed, lp, work, out = call.room.packed, call.room.lp, call.room.work, call.out
+    size, usable = lp.columns + lp.rows, False
     for s in range(call.count):
         y, basis = row_of(out.solution, s, call.solution_size), row_of(out.basis, s, size)
         start = row_of(call.starts, s, size)
@@ -120,10 +126,10 @@ def enter(call: Call) -> None:
                 start = after
         for k in range(size):
             basis[k] = start[k]
-        _fill(call, row_of(call.scenarios, s, call.features))
+        _fill(call, row_of(call.scenarios, s, packed.features))
         afresh = not usable or (call.run > 1 and s % call.run == 0)
         while True:
-            out.outcome[s], out.value[s], usable = _solve(lp, call.work, y, basis, row_of(out.effort, s, 3), afresh)
+            out.outcome[s], out.value[s], usable = _solve(lp, work, y, basis, row_of(out.effort, s, 3), afresh)
             if afresh or out.outcome[s] != UNSETTLED:
                 break
             afresh = True
@@ -131,51 +137,53 @@ def enter(call: Call) -> None:
         for j in range(call.first_size):
             total = 0.0
             for e in range(packed.link_start[j], packed.link_start[j + 1]):
-                total -= call.links[e] * call.work.dual[packed.link_row[e]]
+                total -= call.room.links[e] * work.dual[packed.link_row[e]]
             slope[j] = total
 
 
-@lru_cache(16)
-def _room(rows: int, columns: int, entries: int, thread: int) -> Record:
-    return Record(workspace(rows, columns, entries))
+class Blocks:
+    """A packed second stage, with room for each thread that solves it."""
 
+    def __init__(self, packed: Packed) -> None:
+        self.packed, self.shape = packed, (len(packed.entry_sum), len(packed.column_scale))
+        self.local = threading.local()
 
-def unsettled(packed: Packed, x: Floats, count: int, basis: Marks, solutions: bool) -> Answers:
-    """Return room for the answers of ``count`` scenarios, none of them solved yet."""
-    n, m = len(packed.column_scale), len(packed.entry_sum)
-    return Answers(
-        outcome=np.full(count, UNSETTLED, np.int8),
-        value=np.zeros(count),
-        slope=np.zeros((count, len(x))),
-        solution=np.zeros((count if solutions else 1, n)),
-        basis=np.broadcast_to(basis, (count, n + m)).copy(),
-        effort=np.zeros((count, 3), np.int64),
-    )
+    def __reduce__(self) -> tuple[type, tuple[Packed]]:
+        """Addresses mean nothing on a Dask worker."""
+        return Blocks, (self.packed,)
 
+    def _room(self) -> Record:
+        if not hasattr(self.local, "room"):
+            # Dask may have left the arrays anywhere in its buffers.
+            p = Packed._make(part.copy() if isinstance(part, np.ndarray) else part for part in self.packed)
+            (m, n), data = self.shape, p.base.copy()
+            cost, lower, upper, sides, value, links = np.split(data, np.cumsum([n, n, n, 2 * m, len(p.row)]))
+            pattern = p.start, p.row, p.column, p.row_start, p.row_entry, p.entry_sum
+            lp = Lp(*pattern, value, cost, lower, upper, np.empty(m), np.empty(m), m, n)
+            self.local.room = Record(Room(p, lp, workspace(m, n, len(p.row)), data, sides, links))
+        return self.local.room
 
-def solve_block(packed: Packed, x: Floats, scenarios: Floats, basis: Marks, run: int, solutions: bool) -> Answers:
-    """Solve the scenarios in runs: the first from its row of ``basis``, the others from theirs or from the last."""
-    count, n, m, entries = len(scenarios), len(packed.column_scale), len(packed.entry_sum), len(packed.row)
-    data = packed.base.copy()
-    *vectors, _, value, links = np.split(data, np.cumsum([n, n, n, 2 * m, entries]))
-    vectors += [np.empty(m), np.empty(m)]
-    lp = Lp(
-        packed.start,
-        packed.row,
-        packed.column,
-        packed.row_start,
-        packed.row_entry,
-        packed.entry_sum,
-        value,
-        *vectors,
-        m,
-        n,
-    )
-    out = unsettled(packed, x, count, basis, solutions)
-    x, scenarios = np.ascontiguousarray(x, float), np.ascontiguousarray(scenarios, float)
-    work: Any = _room(m, n, entries, threading.get_ident())
-    sizes = *scenarios.shape, len(x), int(run), n * solutions
-    call = Record(Call(packed, lp, work, out, data, links, x, scenarios, out.basis.copy(), *sizes))
-    KERNEL.load()["block"](call.address)
-    np.multiply(out.solution, packed.column_scale, out=out.solution)
-    return out
+    def unsettled(self, x: Floats, count: int, basis: Marks, solutions: bool) -> Answers:
+        """Return room for the answers of ``count`` scenarios, none of them solved yet."""
+        bases = np.empty((count, sum(self.shape)), np.int8)
+        bases[:] = basis
+        return Answers(
+            outcome=np.full(count, UNSETTLED, np.int8),
+            value=np.zeros(count),
+            slope=np.zeros((count, len(x))),
+            solution=np.zeros((count if solutions else 1, self.shape[1])),
+            basis=bases,
+            effort=np.zeros((count, 3), np.int64),
+        )
+
+    def solve(self, x: Floats, scenarios: Floats, basis: Marks, run: int, solutions: bool) -> Answers:
+        """Solve the scenarios in runs: the first from its row of ``basis``, the others from theirs or the last."""
+        x, scenarios = np.require(x, float, "CAE"), np.require(scenarios, float, "CAE")
+        if len(x) != len(self.packed.link_start) - 1 or scenarios.shape[1] != self.packed.features:
+            raise ValueError("The first stage or the scenarios do not fit this second stage.")
+        out, room = self.unsettled(x, len(scenarios), basis, solutions), cast(Room, self._room())
+        sizes = len(scenarios), len(x), max(int(run), 1), self.shape[1] * solutions
+        call = Record(Call(room, out, x, scenarios, out.basis.copy(), *sizes))
+        KERNEL.load()["solve_each"](call.address)
+        np.multiply(out.solution, self.packed.column_scale, out=out.solution)
+        return out

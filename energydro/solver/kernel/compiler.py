@@ -1,18 +1,20 @@
-"""Compile the kernel to machine code. `loader` runs this in a process of its own, and reads the code from its output.
+"""Compile the kernel to machine code. `loader` runs this once for each part, and reads the code from its output.
 
 Left to itself, Numba optimises each function again within every caller, which takes most of its time. So it only
-translates here, with `NUMBA_OPT=0`, and LLVM then optimises the whole kernel once.
+translates here, with `NUMBA_OPT=0`, and LLVM then optimises each part once.
 """
 
 import gc
 import os
 import sys
-from importlib import import_module
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import cfunc, types
-from numba.core.typing.templates import AttributeTemplate
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, ConcreteTemplate, infer_global
 from numba.extending import (
     infer_getattr,
     lower_builtin,
@@ -24,10 +26,10 @@ from numba.extending import (
 )
 from numba.np.numpy_support import from_dtype
 
-from energydro.solver.kernel import loader
-from energydro.solver.kernel.records import DTYPES, FUNCTIONS, lowest_bit, row_of
+from energydro.solver.kernel import active_set, block, loader  # noqa: F401  (they mark their functions)
+from energydro.solver.kernel.records import DTYPES, ENTRY_POINTS, FUNCTIONS, lowest_bit, row_of
 
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 WORD = ir.IntType(64)
 
 
@@ -85,29 +87,49 @@ def _bit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.cttz(values[0], ir.IntType(1)(1))
 
 
-def translated() -> Any:
-    """Return the kernel as an LLVM module that shows only its entry points."""
-    entries = {name: import_module(f"{__package__}.{name}").enter for name in loader.ENTRIES}
+def _signature(function: Any) -> Any:
+    *arguments, result = (types.void if hint is None else _type_of(hint) for hint in function.__annotations__.values())
+    return result(*arguments)
+
+
+def _declare(name: str, function: Any) -> None:
+    """Let the kernel call an entry point that another part holds."""
+    signature = _signature(function)
+    infer_global(function)(type(name, (ConcreteTemplate,), {"cases": [signature]}))
+
+    @lower_builtin(function, *signature.args)
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(context.get_value_type(signature.return_type), [value.type for value in values])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    binding.add_symbol(name, 1)  # Numba links what it translates, although nothing here is ever run
+
+
+@cache
+def _register() -> None:
     for function in FUNCTIONS:
-        register_jitable(**OPTIONS)(function)
-    modules = []
-    for name, enter in entries.items():
-        record = next(iter(enter.__annotations__.values()))
-        entry = cfunc(types.void(RecordType(record)), error_model="numpy", _nrt=False)(enter)
-        modules.append(module := binding.parse_assembly(entry.inspect_llvm()))
-        for part in (*module.functions, *module.global_variables):
-            if part.name == entry.native_name:
-                part.name = name
-            elif not part.is_declaration:
-                part.linkage = "internal"
-    for module in modules[1:]:
-        modules[0].link_in(module)
-    return modules[0]
+        register_jitable(**OPTIONS, no_cfunc_wrapper=True)(function)
+    _declare("optimise", ENTRY_POINTS["optimise"])
 
 
-def machine_code() -> bytes:
-    """Return the kernel as an object file for this processor."""
-    module, machine = translated(), loader.machine()
+def translated(name: str) -> Any:
+    """Return an entry point, and all that it calls, as an LLVM module that shows only its name."""
+    _register()
+    entry = cfunc(_signature(ENTRY_POINTS[name]), **OPTIONS)(ENTRY_POINTS[name])
+    module = binding.parse_assembly(entry.inspect_llvm())
+    for part in (*module.functions, *module.global_variables):
+        if part.name == entry.native_name:
+            part.name = name
+        elif not part.is_declaration:
+            part.linkage = "internal"
+    return module
+
+
+def machine_code(names: Sequence[str]) -> bytes:
+    """Return some entry points as an object file for this processor."""
+    (module, *others), machine = map(translated, names), loader.machine()
+    for other in others:
+        module.link_in(other)
     options = binding.create_pipeline_tuning_options(speed_level=2)
     options.loop_unrolling = options.loop_interleaving = False  # most loops are a few entries long
     builder = binding.create_pass_builder(machine, options)
@@ -117,6 +139,7 @@ def machine_code() -> bytes:
 
 if __name__ == "__main__":
     gc.disable()
-    sys.stdout.buffer.write(loader.sealed(machine_code()))
+    part = int(sys.argv[1])
+    sys.stdout.buffer.write(loader.sealed(part, machine_code(loader.PARTS[part])))
     sys.stdout.flush()
     os._exit(0)  # the caller waits, and tidying up Numba takes a while

@@ -22,7 +22,8 @@ from platformdirs import user_cache_path
 from energydro.files import replacing
 from energydro.solver import clock
 
-ENTRIES = ("block", "active_set")  # the modules whose function `enter` can be called
+PARTS = (("solve_each",), ("optimise", "find_vertex"))  # the entry points, in halves that compile side by side
+CALLED = ("solve_each", "find_vertex")  # from Python, with the address of one record
 HERE = Path(__file__).parent
 SOURCE = b"".join(path.read_bytes() for path in (*sorted(HERE.glob("*.py")), HERE.parent / "tolerances.py"))
 
@@ -52,10 +53,10 @@ def machine() -> Any:
 
 @cache
 def _name() -> str:
-    """Return a file name that changes with the source, the compiler and the processor."""
+    """Return a name that changes with the source, the compiler and the processor."""
     import llvmlite
 
-    return f"kernel-{hashlib.sha256(SOURCE + repr((llvmlite.__version__, _processor())).encode()).hexdigest()[:24]}.o"
+    return f"kernel-{hashlib.sha256(SOURCE + repr((llvmlite.__version__, _processor())).encode()).hexdigest()[:24]}"
 
 
 def _folders() -> list[Path]:
@@ -64,38 +65,38 @@ def _folders() -> list[Path]:
     return [Path(chosen)] if chosen else [HERE / "__pycache__", user_cache_path("energydro-kernel", False)]
 
 
-def sealed(code: bytes) -> bytes:
+def sealed(part: int, code: bytes) -> bytes:
     """Return the code behind a checksum, which also says what it was made from."""
-    return hashlib.sha256(_name().encode() + code).digest() + code
+    return hashlib.sha256(f"{_name()}-{part}".encode() + code).digest() + code
 
 
-def _unsealed(stored: bytes) -> bytes | None:
-    return stored[32:] if stored == sealed(stored[32:]) else None
+def _unsealed(part: int, stored: bytes) -> bytes | None:
+    return stored[32:] if stored == sealed(part, stored[32:]) else None
 
 
-def _read() -> bytes | None:
+def _read(part: int) -> bytes | None:
     for folder in _folders():
         with suppress(OSError):
-            if code := _unsealed((folder / _name()).read_bytes()):
+            if code := _unsealed(part, (folder / f"{_name()}-{part}.o").read_bytes()):
                 return code
     return None
 
 
-def _write(code: bytes) -> None:
+def _write(part: int, code: bytes) -> None:
     for folder in _folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            with replacing(folder / _name()) as draft:
-                draft.write_bytes(sealed(code))
+            with replacing(folder / f"{_name()}-{part}.o") as draft:
+                draft.write_bytes(sealed(part, code))
             return
 
 
-def _start_compiler() -> subprocess.Popen[bytes]:
+def _start_compiler(part: int) -> subprocess.Popen[bytes]:
     # -P: a file in the user's folder must not stand in for a module.
     path = os.pathsep.join([str(HERE.parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])])
     settings = {"PYTHONPATH": path, "NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0", "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.Popen(
-        [sys.executable or "python", "-P", "-m", "energydro.solver.kernel.compiler"],
+        [sys.executable or "python", "-P", "-m", "energydro.solver.kernel.compiler", str(part)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -108,19 +109,19 @@ class Kernel:
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        self.code: bytes | None = None
-        self.compiler: subprocess.Popen[bytes] | None = None
+        self.code: dict[int, bytes] = {}
+        self.compilers: dict[int, subprocess.Popen[bytes]] = {}
         self.entries: dict[str, Callable[[int], None]] = {}
 
     def prepare(self) -> None:
-        """Start to compile, unless there is a sound copy, and return at once."""
+        """Start to compile whatever has no sound copy, and return at once."""
         with self.lock:
-            if self.code or self.compiler:
-                return
-            self.code = _read()
-            if self.code is None:
-                with suppress(OSError):
-                    self.compiler = _start_compiler()
+            for part in {*range(len(PARTS))} - {*self.code, *self.compilers}:
+                if code := _read(part):
+                    self.code[part] = code
+                else:
+                    with suppress(OSError):
+                        self.compilers[part] = _start_compiler(part)
 
     def load(self) -> dict[str, Callable[[int], None]]:
         """Return the entry points, which release the interpreter's lock. No time limit pays for the wait."""
@@ -130,34 +131,35 @@ class Kernel:
 
                 with clock.stopped():
                     self.prepare()
-                    self.code = self.code or self._compiled()
+                    self._finish()
                 self.engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine())
-                self.engine.add_object_file(binding.ObjectFileRef.from_data(self.code))
+                for code in self.code.values():
+                    self.engine.add_object_file(binding.ObjectFileRef.from_data(code))
                 self.engine.finalize_object()
                 function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-                self.entries = {name: function(self.engine.get_function_address(name)) for name in ENTRIES}
+                self.entries = {name: function(self.engine.get_function_address(name)) for name in CALLED}
             return self.entries
 
-    def _compiled(self) -> bytes:
+    def _finish(self) -> None:
         try:
-            code = _unsealed(self.compiler.communicate()[0]) if self.compiler else None
+            for part in sorted({*range(len(PARTS))} - {*self.code}):
+                code = _unsealed(part, self.compilers[part].communicate()[0]) if part in self.compilers else None
+                if code is None:  # no other process could do it. Here it takes longer, and a fault shows its cause.
+                    code = import_module("energydro.solver.kernel.compiler").machine_code(PARTS[part])
+                _write(part, code)
+                self.code[part] = code
         finally:
             self.stop()
-        if code is None:  # no second process could do it. Here it takes longer, and a real fault shows its cause.
-            code = import_module("energydro.solver.kernel.compiler").machine_code()
-        _write(code)
-        return code
 
     def stop(self) -> None:
-        """End a compiler whose result is not wanted."""
-        compiler, self.compiler = self.compiler, None
-        if compiler is not None:
-            with compiler:
+        """End the compilers, whether or not they have finished."""
+        while self.compilers:
+            with self.compilers.popitem()[1] as compiler:
                 compiler.kill()
 
     def disown(self) -> None:
-        """In a forked process, leave the lock and the compiler to the parent."""
-        self.lock, self.compiler = threading.RLock(), None
+        """In a forked process, leave the lock and the compilers to the parent."""
+        self.lock, self.compilers = threading.RLock(), {}
 
 
 KERNEL = Kernel()

@@ -55,4 +55,5 @@ def pack(recourse: Recourse) -> Packed:
         entry_sum=np.bincount(rows, np.arange(len(rows)), m).astype(np.int64),
         column_scale=by_column,
         places=len(varying),
+        features=effect.shape[1],
     )

@@ -19,12 +19,19 @@ DTYPES = {Floats: np.float64, Index: np.uint32, Marks: np.int8, Counts: np.int64
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 FUNCTIONS: list[Callable[..., Any]] = []
+ENTRY_POINTS: dict[str, Callable[..., Any]] = {}
 signed: Any = np.int64  # an unsigned index that meets a signed number would turn into a float
 
 
 def compiled(function: Function) -> Function:
     """Mark a function as part of the kernel. It may not allocate or raise. Called from Python, it runs as it stands."""
     FUNCTIONS.append(function)
+    return function
+
+
+def entry_point(function: Function) -> Function:
+    """Mark a function that the machine code offers by its name. Its annotations are its signature."""
+    ENTRY_POINTS[function.__name__] = function
     return function
 
 
@@ -61,5 +68,5 @@ class Record:
             elif part.dtype == dtype and part.flags.c_contiguous and part.flags.aligned:
                 self.table[k] = part.ctypes.data
             else:
-                raise TypeError(f"{fields._fields[k]} must be a contiguous array of {dtype.__name__}.")
+                raise TypeError(f"{fields._fields[k]} must be an aligned, contiguous array of {dtype.__name__}.")
         self.address: int = self.table.ctypes.data

@@ -15,7 +15,7 @@ from energydro.solver.kernel.arrays import (
     Small,
 )
 from energydro.solver.kernel.factor import append, factorise, load_column, nonzeros, solve_backward, solve_forward
-from energydro.solver.kernel.records import Floats, compiled, signed
+from energydro.solver.kernel.records import Counts, Floats, compiled, entry_point, signed
 from energydro.solver.tolerances import DUAL, LEAST_ENTERING, PRIMAL
 
 # Stands in for a missing bound at the start. An answer that leans on it fails its certificate.
@@ -169,11 +169,11 @@ def _pivot(lp: Small, n: int, m: int, f: Factor, p: Pivoting, row: int) -> bool:
     return True
 
 
-@compiled
-def optimise(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> tuple[int, int]:
-    """Solve from the basis in ``lp.status``. Return the outcome and the number of pivots."""
-    pivots = 0
-    while pivots < 200 + 10 * m and factorise(f, lp, n, m, p.pivot_column):
+@entry_point
+def optimise(lp: Small, n: int, m: int, f: Factor, p: Pivoting, effort: Counts) -> int:
+    """Solve from the basis in ``lp.status``, and return the outcome. The last of the ``effort`` counts the pivots."""
+    most = effort[2] + 200 + 10 * m
+    while effort[2] < most and factorise(f, lp, n, m, p.pivot_column):
         _start(lp, n, m, f, p)
         for _ in range(MOST_UPDATES):
             row = _leaving_row(m, p)
@@ -181,8 +181,8 @@ def optimise(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> tuple[int, in
                 for i in range(m):
                     lp.dual[i], lp.x[f.head[i]] = lp.cost[f.head[i]], p.level[i]
                 solve_backward(f, lp.dual)
-                return OPTIMAL, pivots
+                return OPTIMAL
             if not _pivot(lp, n, m, f, p, row):
-                return INFEASIBLE, pivots
-            pivots += 1
-    return UNSETTLED, pivots
+                return INFEASIBLE
+            effort[2] += 1
+    return UNSETTLED

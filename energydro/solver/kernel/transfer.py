@@ -8,7 +8,7 @@ import numpy as np
 from energydro.solver.kernel.arrays import AT_LOWER, BASIC, Lp, Reduction, Small
 from energydro.solver.kernel.certificate import price
 from energydro.solver.kernel.presolve import COLUMNS, MOVING, PRICED, ROWS, SLACKS, STEPS, fold, move_to_sides, tighten
-from energydro.solver.kernel.records import Floats, Marks, compiled
+from energydro.solver.kernel.records import Floats, Marks, compiled, signed
 from energydro.solver.tolerances import PERTURBATION
 
 
@@ -45,7 +45,7 @@ def gather(lp: Lp, r: Reduction, small: Small, basis: Marks, dual: Floats, reduc
         reduced[j] = lp.cost[j]
     for k in range(r.size[SLACKS]):
         e = r.slacks[k]
-        fold(lp, r, e)
+        fold(lp, r, signed(e))
         dual[lp.row[e]] = lp.cost[lp.column[e]] / lp.value[e]
     for k in range(r.size[PRICED]):
         e = r.priced[k]
@@ -54,7 +54,7 @@ def gather(lp: Lp, r: Reduction, small: Small, basis: Marks, dual: Floats, reduc
         small.value[k], small.row_value[k] = lp.value[small.origin[k]], lp.value[small.row_origin[k]]
     for k in range(n):
         j = r.kept_columns[k]
-        _take(small, k, j, reduced[j], r.lower[j], r.upper[j])
+        _take(small, k, signed(j), reduced[j], r.lower[j], r.upper[j])
         small.status[k] = basis[j]
     for k in range(m):
         i = r.kept_rows[k]

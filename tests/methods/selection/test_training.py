@@ -15,7 +15,6 @@ from energydro.methods.selection.training import (
 )
 from energydro.model.costs import unit_sizes
 from energydro.parallel import Pool
-from energydro.solver import extensive as turns
 
 PAPER_TARGETS = {
     *("Wind", "Solar PV", "Gas (CCGT)", "Cogeneration", "Coal (IGCC)", "Coal (U-S)"),
@@ -105,13 +104,6 @@ def test_where_no_power_plant_varies_the_other_technologies_are_the_targets(swis
     capacity.loc[:, plants] = capacity.loc[0, plants].to_numpy()
     values, _ = target_values(swiss, capacity)
     assert "DEC_HP_ELEC" in values and "PUMPED_HYDRO" not in values and "WIND" not in values
-
-
-def test_a_tour_visits_each_point_once_by_the_nearest_neighbour(monkeypatch):
-    assert turns.tour(np.c_[[0.0, 9, 2, 5, 1]]).tolist() == [0, 4, 2, 3, 1]
-    monkeypatch.setattr(turns, "TOUR", 7)
-    assert sorted(turns.tour(np.random.default_rng(0).random((30, 3)))) == list(range(30))
-    assert sorted(turns.tour(np.empty((9, 0)))) == list(range(9))
 
 
 def test_the_swiss_selection_leaves_out_capacity_factors_unless_they_are_named():
