@@ -8,7 +8,7 @@ import os
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from functools import cache, partial
 from numbers import Integral
@@ -86,9 +86,9 @@ class Pool:
         # A task, not scattered data: the scheduler can make it again when a worker dies.
         return self.client.submit(partial(_itself, value), pure=False)
 
-    def map(self, function: Callable[[Any, Item], Result], shared: Any, items: Sequence[Item]) -> Iterator[Result]:
+    def map(self, function: Callable[[Any, Item], Result], shared: Any, items: Iterable[Item]) -> Iterator[Result]:
         """Yield ``function(shared, item)`` for each item in order, with only a few tasks under way."""
-        if self.client is None and (self.size == 1 or len(items) == 1):
+        if self.client is None and (self.size == 1 or (isinstance(items, Sized) and len(items) == 1)):
             yield from (function(shared, item) for item in items)
             return
         result: Callable[[Any], Result]

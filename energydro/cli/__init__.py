@@ -1,5 +1,6 @@
 """The `energydro` command: run one command, print its result, and turn what went wrong into one message."""
 
+import gc
 import os
 import sys
 import warnings
@@ -21,6 +22,7 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141  # the last two as a shell rep
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the package has its own threads, and --workers counts them
+    gc.set_threshold(100_000)  # the usual 700 make imports and xarray a tenth slower
     try:
         args = parser().parse_args(arguments)
         with _plain_warnings(), redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the result

@@ -1,5 +1,6 @@
 """Test a network's capacities on other scenarios."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ NOMINAL = ("p_nom", "s_nom", "e_nom")
 
 
 def evaluate_network(
-    network: "Network",
+    network: "Network | Mapping[str, Network]",
     held_out: "Network",
     *,
     value_of_lost_load: float = 10_000.0,
@@ -36,6 +37,7 @@ def evaluate_network(
     ----------
     network
         A network that `solve_network` or ``network.optimize()`` has solved, with or without scenarios.
+        Or several by name, in a dict: the model of the held-out scenarios is then built only once.
     held_out
         A network with the same extendable components, and the scenarios to test on.
     value_of_lost_load
@@ -46,7 +48,7 @@ def evaluate_network(
     Returns
     -------
     pandas.DataFrame
-        A row for each held-out scenario, with these columns:
+        A row for each held-out scenario, under each ``plan`` if there are several, with these columns:
 
         - ``probability``: its weight.
         - ``capital``: the mean capital cost, as in PyPSA's objective.
@@ -75,13 +77,17 @@ def evaluate_network(
     {'usual': 0.0, 'bitter': 2.0}
     """
     weights, pool = probabilities(held_out), Pool(workers)
-    if not getattr(network, "is_solved", False):
-        raise InputError("The first network has no capacities to test. Solve it with `solve_network` first.")
+    plans = network if isinstance(network, Mapping) else {"": network}
+    if not plans:
+        raise InputError("The dict of networks is empty, so there are no capacities to test.")
+    for name in (name for name, each in plans.items() if not getattr(each, "is_solved", False)):
+        which = f"network {name!r}" if plans is network else "first network"
+        raise InputError(f"The {which} has no capacities to test. Solve it with `solve_network` first.")
     if not is_number(value_of_lost_load) or not 0 < value_of_lost_load < np.inf:
         raise InputError(f"The value of lost load must be a positive number, not {value_of_lost_load!r}.")
     test = without_model(held_out)
     stages = staged(test, extra_functionality, options)
-    x, first = _capacities(network, stages), stages.problem.first
+    built, first = {name: _capacities(each, stages) for name, each in plans.items()}, stages.problem.first
 
     balances = np.unique(stages.row[rows := stages.rows_of(BALANCE)])
     hours, paid = (np.zeros(stages.problem.recourse.shape[0]) for _ in range(2))
@@ -90,17 +96,22 @@ def evaluate_network(
     balances = balances[(stages.problem.recourse.row_lower.take(balances).each(stages.features) > 0).any(axis=0)]
     recourse = _with_lost_load(stages.problem.recourse, balances, value_of_lost_load * paid[balances])
     scaling = choose_scaling(TwoStageScaler(first, recourse, stages.features).envelope, pilots=[])
-    subproblems, size = LargeSubproblems(scaling.recourse(recourse), stages.features, pool), len(x)
-    answers = subproblems.answers(x / scaling.column[:size], np.arange(len(weights)), solutions=True)
-
+    scaled, size = scaling.recourse(recourse), len(first.cost)
     energy = np.c_[_own_shedding(test, stages), np.tile(hours[balances], (len(weights), 1))] * scaling.column[size:]
-    table = weights.to_frame("probability").assign(
-        capital=first.cost @ x + first.offset,
-        operation=[answer.value * scaling.objective if answer.feasible else np.inf for answer in answers],
-        cost=lambda table: table["capital"] + table["operation"],
-    )
-    unserved = [np.nan if a.solution is None else row @ a.solution for row, a in zip(energy, answers, strict=True)]
-    return table.assign(unserved=np.maximum(unserved, 0))
+
+    def tested(x: Floats) -> pd.DataFrame:
+        subproblems = LargeSubproblems(scaled, stages.features, pool)
+        answers = subproblems.answers(x / scaling.column[:size], np.arange(len(weights)), solutions=True)
+        unserved = [np.nan if a.solution is None else row @ a.solution for row, a in zip(energy, answers, strict=True)]
+        return weights.to_frame("probability").assign(
+            capital=first.cost @ x + first.offset,
+            operation=[answer.value * scaling.objective if answer.feasible else np.inf for answer in answers],
+            cost=lambda table: table["capital"] + table["operation"],
+            unserved=np.maximum(unserved, 0),
+        )
+
+    tables = {name: tested(x) for name, x in built.items()}
+    return pd.concat(tables, names=["plan"]) if plans is network else tables[""]
 
 
 def without_model(network: "Network") -> "Network":

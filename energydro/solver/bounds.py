@@ -1,7 +1,7 @@
 """One solve's bounds: the first stages evaluated, the incumbent, and the cuts that pass to the master."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Point:
     value: float
     costs: Floats
     is_plan: bool
+    multiples: dict[bytes, bool] = field(default_factory=dict)  # by steps, whether it is in them; asked at each node
 
 
 class Bounds:
@@ -68,7 +69,13 @@ class Bounds:
         """Return the best first stage so far in multiples of ``step``. With the problem's own, the incumbent."""
         if np.array_equal(step, self.first.step):
             return next((point for point in self.points if point.is_plan), None)
-        return next((point for point in self.points if is_integral(point.x, step)), None)
+        key = step.tobytes()
+        for point in self.points:
+            if key not in point.multiples:
+                point.multiples[key] = is_integral(point.x, step)
+            if point.multiples[key]:
+                return point
+        return None
 
     def upper(self, step: Floats) -> float:
         """Return the objective of the `best`."""

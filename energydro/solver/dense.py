@@ -40,14 +40,13 @@ class DenseSimplex:
         self.vertex.active[:], self.vertex.inverse[:], self.vertex.way[:] = np.arange(self.size), np.eye(self.size), 1
 
     def add_rows(self, rows: Floats, lower: Floats, upper: Floats) -> None:
-        """Append rows, keeping the vertex. They may leave out the last columns."""
+        """Append rows, keeping the vertex."""
         old, end = self.vertex, self.count + len(rows)
         if end - self.size > old.room:
             self.vertex = self._allocated(16 * ((end - self.size) // 8) + 24)
             for name in ("matrix", "inverse", "lower", "upper", "active", "way"):
                 getattr(self.vertex, name)[..., : getattr(old, name).shape[-1]] = getattr(old, name)
-        columns = self.vertex.matrix[:, self.count - self.size : end - self.size]
-        columns[: rows.shape[1]], columns[rows.shape[1] :] = rows.T, 0
+        self.vertex.matrix[:, self.count - self.size : end - self.size] = rows.T
         self.vertex.lower[self.count : end], self.vertex.upper[self.count : end], self.count = lower, upper, end
 
     def active_rows(self) -> Integers:
@@ -60,76 +59,85 @@ class DenseSimplex:
         v.lower[: self.count], v.upper[: self.count] = v.lower[kept], v.upper[kept]
         v.matrix[:, : self.count - self.size] = v.matrix[:, kept[self.size :] - self.size]
 
+    def change_columns(self, columns: Integers, cost: Floats, lower: Floats, upper: Floats) -> None:
+        self.cost[columns], self.vertex.lower[columns], self.vertex.upper[columns] = cost, lower, upper
+
     def solve(self, lower: Floats, upper: Floats) -> tuple[float, Floats] | None:
         """Return the least cost within bounds on the first columns, and a solution; None if nothing is proved."""
-        v = self.vertex
-        v.lower[: len(lower)], v.upper[: len(upper)], v.state[ROWS] = lower, upper, self.count - self.size
+        v, n = self.vertex, self.size
+        v.lower[: len(lower)], v.upper[: len(upper)], v.state[ROWS] = lower, upper, self.count - n
         if (lower > upper).any():
             return None
-        matrix, low, high = v.matrix[:, : v.state[ROWS]], v.lower[: self.count], v.upper[: self.count]
+        matrix = v.matrix[:, : self.count - n]
         with np.errstate(all="ignore"):
             for _ in range(TRIES):
                 self._start(matrix)
                 KERNEL.load()["find_vertex"](self.record.address)
-                if v.state[OUTCOME] == OPTIMAL:
-                    level = self._settle(matrix)
-                    value, bound = self.cost @ level[: self.size], self._bound(matrix, self.cost, v.multiplier)
-                    slack = MASTER_PRIMAL + ROUNDING * np.abs(level)
-                    if (np.maximum(low - level, level - high) <= slack).all() and value - bound <= 10 * ROUNDING * (
-                        1 + np.abs(self.cost) @ np.abs(level[: self.size])
-                    ):
-                        return float(value + self.offset), level[: self.size].copy()
-                elif v.state[OUTCOME] == INFEASIBLE:
-                    sign = 1.0 if v.level[c := v.state[VIOLATED]] < v.lower[c] else -1.0
-                    if self._bound(matrix, 0 * self.cost, -sign * v.alpha, (c, sign)) > PRIMAL:
-                        return np.inf, v.level[: self.size].copy()
+                if v.state[OUTCOME] == OPTIMAL and self._is_optimal(matrix):
+                    return float(self.cost @ v.level[:n] + self.offset), v.level[:n].copy()
+                if v.state[OUTCOME] == INFEASIBLE and self._is_infeasible(matrix):
+                    return np.inf, v.level[:n].copy()
                 self._invert(matrix)
         self._restart()
         return None
 
     def _start(self, matrix: Floats) -> None:
         """Put each active constraint at the bound that its multiplier prefers, or far out if there is none."""
-        v = self.vertex
-        v.multiplier[:] = self.cost @ v.inverse
+        v, n = self.vertex, self.size
+        np.matmul(self.cost, v.inverse, out=v.multiplier)
         low, high, tied = v.lower[v.active], v.upper[v.active], np.abs(v.multiplier) <= 10 * DUAL
         up = np.where(tied, (high < np.inf) & ((v.way < 0) | (low == -np.inf)), v.multiplier < 0)
-        v.way[:], v.width[:] = np.where(up, -1, 1), high - low
-        self.far = np.where(tied, 0, np.where(up, np.maximum(low, 0) + LARGE_VALUE, np.minimum(high, 0) - LARGE_VALUE))
-        v.weight[: self.count], v.level[: self.count] = 1, 0
-        level = self._settle(matrix)
+        v.way[:], v.width[:], v.target[:] = 1 - 2 * up, high - low, np.where(up, high, low)
+        if (missing := np.isinf(v.target)).any():
+            far = np.where(up, np.maximum(low, 0) + LARGE_VALUE, np.minimum(high, 0) - LARGE_VALUE)
+            v.target[missing] = np.where(tied, 0, far)[missing]
+        v.level[:n], v.level[v.active] = 0, 0
+        excess = self._settle(matrix)
+        v.weight[:] = 1
+        if len(rows := (excess[n:] > MASTER_PRIMAL).nonzero()[0]):
+            edges = matrix[:, rows].T @ v.inverse
+            v.weight[n + rows] = np.maximum(np.einsum("ij,ij->i", edges, edges), 1)
         v.weight[v.active] = np.inf
-        broken = np.flatnonzero(
-            np.maximum(v.lower[: self.count] - level, level - v.upper[: self.count]) > MASTER_PRIMAL
-        )
-        rows = broken[broken >= self.size]
-        v.weight[rows] = np.maximum(v.weight[rows], ((matrix[:, rows - self.size].T @ v.inverse) ** 2).sum(axis=1))
 
     def _settle(self, matrix: Floats) -> Floats:
-        """Move to where the active constraints are exactly at their bounds, and return the level of all."""
+        """Move to where the active constraints are exactly on target, and return by how much each is violated."""
         v, n = self.vertex, self.size
-        target, level = np.where(v.way > 0, v.lower[v.active], v.upper[v.active]), v.level[: self.count]
-        target, bounds = np.where(np.isinf(target), self.far, target), v.active < n
-        level[n:] = level[:n] @ matrix
-        level[:n] += v.inverse @ (target - level[v.active])
-        level[v.active[bounds]] = target[bounds]
-        level[n:] = level[:n] @ matrix
-        return level
+        level = v.level[: self.count]
+        level[:n] += v.inverse @ (v.target - level[v.active])
+        level[v.active] = v.target
+        np.matmul(level[:n], matrix, out=level[n:])
+        return np.maximum(v.lower[: self.count] - level, level - v.upper[: self.count])
 
-    def _bound(self, matrix: Floats, cost: Floats, multiplier: Floats, more: tuple[int, float] | None = None) -> float:
-        """Return the lower bound that multipliers of the active rows, and perhaps one ``more``, prove."""
-        v, n, dual = self.vertex, self.size, np.zeros(self.count)
-        low, high = v.lower[: self.count], v.upper[: self.count]
-        dual[v.active] = multiplier
-        if more:
-            dual[more[0]] = more[1]
-        dual[np.isinf(np.where(dual > 0, low, high))] = 0
-        dual[:n] = cost - matrix @ dual[n:]
+    def _is_optimal(self, matrix: Floats) -> bool:
+        v, x = self.vertex, self.vertex.level[: self.size]
+        np.matmul(x, matrix, out=v.level[self.size : self.count])  # the pivots have left their rounding in it
+        if not (self._settle(matrix) <= MASTER_PRIMAL + ROUNDING * np.abs(v.level[: self.count])).all():
+            return False
+        self.dual = np.zeros(self.count)
+        self.dual[v.active] = v.multiplier
+        bound = self._bound(matrix, self.cost)
+        return bool(self.cost @ x - bound <= 10 * ROUNDING * (1 + np.abs(self.cost) @ np.abs(x)))
+
+    def _is_infeasible(self, matrix: Floats) -> bool:
+        v, violated = self.vertex, self.vertex.state[VIOLATED]
+        sign = 1.0 if v.level[violated] < v.lower[violated] else -1.0
+        self.dual = np.zeros(self.count)
+        self.dual[v.active], self.dual[violated] = -sign * v.alpha, sign
+        return self._bound(matrix, 0.0) > PRIMAL
+
+    def _bound(self, matrix: Floats, cost: Floats | float) -> float:
+        """Complete the rows' ``dual`` with the reduced costs, and return the lower bound that it proves."""
+        dual, n, low, high = self.dual, self.size, self.vertex.lower[: self.count], self.vertex.upper[: self.count]
         side = np.where(dual > 0, low, high)
-        # What rounding leaves of a reduced cost, towards a missing bound, counts at the variable's own value.
-        residue = np.isinf(side) & (np.abs(dual) <= 10 * DUAL)
-        bound = dual @ np.where(residue, v.level[: self.count] * (more is None), side)
-        self.dual = np.where(residue | (np.abs(dual) <= ZERO_DUAL), 0, dual)
-        return float(bound)
+        dual[np.isinf(side)] = 0
+        dual[:n] = cost - matrix @ dual[n:]
+        side[:n] = np.where(dual[:n] > 0, low[:n], high[:n])
+        # What rounding leaves of a reduced cost, towards a missing bound, counts against the bound at the vertex's size.
+        size, level = np.abs(dual), self.vertex.level[: self.count]
+        residue = np.isinf(side) & (size <= 10 * DUAL)
+        bound = float(dual @ np.where(residue, np.copysign(level, -dual), side))
+        dual[residue | (size <= ZERO_DUAL)] = 0
+        return bound
 
     def _invert(self, matrix: Floats) -> None:
         v, n = self.vertex, self.size

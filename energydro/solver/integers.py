@@ -136,9 +136,9 @@ class BranchAndBound:
         value, x = self.relax(lower, upper)
         if abs(value) == np.inf:
             return Found(None, value, value)
-        self.root_basis, slack = self.solver.getBasis(), gap * max(abs(value), LEAST_OBJECTIVE)
         if not step.any():
             return Found(x, value, value)
+        self.root_basis, slack = self.solver.getBasis(), gap * max(abs(value), LEAST_OBJECTIVE)
         matters = (step > 0) & (self.coarse | (self.unit_cost > slack / 8))
         found = self._branch(matters, lower, upper, (value, x), slack)
         for whole in (matters, step > 0):

@@ -66,7 +66,7 @@ class LevelSet:
         self.first, (self.inner, self.outer) = (first := master.first), levels
         self.plans = [plan for plan in plans if plan[1] <= self.inner]
         self.best, least = min(self.plans, key=lambda plan: plan[1])
-        self.allowance, self.columns = self.outer - least, master.track(functions).astype(np.int32)
+        self.allowance, self.columns = self.outer - least, master.track(functions)
         # Only large units are branched on. Switches cost nothing, so their branches tie and are never pruned.
         self.large = first.step * (np.abs(first.cost) * first.step > self.allowance)
         self.switches = first.step * (is_coarse(first) & (first.cost == 0))
@@ -192,11 +192,10 @@ class LevelSet:
     def _aim(self, k: int, weight: float, level: float, limits: tuple[float, float] = (-np.inf, np.inf)) -> None:
         """Keep the master below a level. Add function ``k`` to its objective with a weight, and limit it."""
         self.master.tidy()
-        solver, count = self.master.solver, len(self.columns)
+        count = len(self.columns)
         cost, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
         cost[k + 1], (lower[k + 1], upper[k + 1]), upper[0] = weight, limits, level - self.first.offset
-        highs.set_costs(solver, cost, self.columns[0])
-        highs.check(solver.changeColsBounds(count, self.columns, lower, upper), "a level")
+        self.master.change_columns(self.columns, cost, lower, upper)
 
     def _probed(self) -> Box:
         """Return the bounds of the first stage, drawn in to the numbers of large units that the cuts allow."""

@@ -125,10 +125,22 @@ class Master:
         """Add free columns that equal the objective, less its constant, and these functions of the first stage."""
         cost, count = highs.held(self.solver).cost, len(functions) + 1
         rows = np.vstack([cost, np.pad(functions, [(0, 0), (0, len(cost) - self.size)])])
-        self.search.dense = None
         highs.add_columns(self.solver, np.full(count, -np.inf), np.full(count, np.inf))
+        self._mirror()
         self._add(np.c_[rows, -np.eye(count)], np.zeros(count), np.zeros(count), np.inf, self.size)
         return len(cost) + np.arange(count)
+
+    def change_columns(self, columns: Integers, cost: Floats, lower: Floats, upper: Floats) -> None:
+        """Give costs and bounds to the columns of `track`."""
+        highs.set_costs(self.solver, cost, columns[0])
+        highs.check(self.solver.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper), "a level")
+        if self.search.dense is not None:
+            self.search.dense.change_columns(columns, cost, lower, upper)
+
+    def _mirror(self) -> None:
+        """Give the kernel a new copy of the master, which has more columns now."""
+        if self.search.dense is not None:
+            self.search.dense = DenseSimplex(highs.held(self.solver))
 
     def add_feasibility_cuts(self, cuts: list[tuple[Floats, float]]) -> None:
         """Add those of a growing list of feasibility cuts that are new."""
@@ -175,8 +187,10 @@ class Master:
             matrix = highs.Rows.of(rows)
         columns = matrix.indices + (start - self.size) * (matrix.indices >= self.size)
         highs.add_rows(self.solver, matrix._replace(indices=columns), lower, upper)
-        if self.search.dense is not None:  # then nothing is held, and the columns follow on
-            self.search.dense.add_rows(rows.toarray() if isinstance(rows, sparse.csr_array) else rows, lower, upper)
+        if (dense := self.search.dense) is not None:
+            spread, own = np.zeros((len(lower), dense.size)), np.repeat(np.arange(len(lower)), np.diff(matrix.indptr))
+            spread[own, columns] = matrix.data
+            dense.add_rows(spread, lower, upper)
         self.last_binding = np.concatenate([self.last_binding, np.full(len(lower), binding)])
 
     def _shrunk(
@@ -206,6 +220,5 @@ class Master:
         self.width = self.solver.getNumCol()
         highs.add_columns(self.solver, lower, upper)
         highs.set_costs(self.solver, np.r_[self.ambiguity.budget / self.budget_unit, np.ones(self.groups)], self.width)
-        if self.search.dense is not None:
-            self.search.dense = DenseSimplex(highs.held(self.solver))
+        self._mirror()
         return rank * self.groups // len(rank)

@@ -246,15 +246,25 @@ class Subproblems:
         run = max(-(-count // runs), 2)
         outcome, value, slope = np.empty(count, np.int8), np.empty(count), np.empty((count, len(x)))
         for wave in clock.waves(count, run, deadline):
-            # The runs are dealt out in turn, since the work changes along the tour.
-            own, size = order[wave], self.pool.size
-            tasks = min(-(-len(own) // (BLOCK * size)) * size, -(-len(own) // run))
-            hands = [own[np.arange(len(own)) // run % tasks == k] for k in range(tasks)]
-            parts = [(self.scenarios[chosen[hand]], self.bases[chosen[hand]]) for hand in hands]
+            own = order[wave]
+            hands = [own[places] for places in self._deal(len(own), run)]
+            parts = ((self.scenarios[chosen[hand]], self.bases[chosen[hand]]) for hand in hands)
             task = partial(_solve_part, x=x, run=run, seconds=deadline - clock.now())
-            for hand, answers in zip(hands, self.pool.map(task, self.shared, parts), strict=True):
-                outcome[hand], value[hand], slope[hand], _, self.bases[chosen[hand]], _ = answers
+            answers = self.pool.map(task, self.shared, list(parts) if len(hands) == 1 else parts)
+            for hand, answer in zip(hands, answers, strict=True):
+                outcome[hand], value[hand], slope[hand], _, self.bases[chosen[hand]], _ = answer
         return Pass(x, chosen, outcome == OPTIMAL, value, slope)
+
+    def _deal(self, count: int, run: int) -> list[Integers]:
+        """Return the places on the tour for each task. The work changes along it, so a thread takes a run at a time.
+
+        A task on Dask costs milliseconds, and there the runs are dealt out in turn to as few as will do.
+        """
+        runs = [np.arange(first, min(first + run, count)) for first in range(0, count, run)]
+        if self.pool.client is None:
+            return runs
+        tasks = min(-(-count // (BLOCK * self.pool.size)) * self.pool.size, len(runs))
+        return [np.concatenate(runs[k::tasks]) for k in range(tasks)]
 
     def _start_unseen(self, x: Floats, chosen: Integers, deadline: float) -> None:
         """Spare all runs but one a cold start."""

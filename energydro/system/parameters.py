@@ -131,7 +131,10 @@ def nominal_values(system: System) -> pd.Series:
 
 def divides(system: System) -> np.ndarray:
     """Mark the efficiencies of an input. A better efficiency means less fuel, so their factor divides."""
-    return ((system.uncertainty["kind"] == "efficiency") & (nominal_values(system) < 0)).to_numpy()
+    parameters, flow = system.uncertainty, system.data["flow"].transpose("technology", "layer")
+    rows, columns = flow.indexes["technology"], flow.indexes["layer"]
+    own = flow.values[rows.get_indexer(parameters["target"]), columns.get_indexer(parameters["column"])]
+    return (parameters["kind"] == "efficiency").to_numpy() & (own < 0)
 
 
 def multipliers(factors: Floats, dividing: np.ndarray) -> Floats:

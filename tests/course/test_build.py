@@ -151,6 +151,7 @@ def built(tmp_path_factory):
     with start(root, HANG="1") as doomed:
         wait_for(lambda: "second" in ran(root) and any(root.glob("cache/*/chapter-*.entry")), doomed)
         doomed.kill()
+        doomed.communicate(timeout=60)  # the kernels hold the pipe too, and must end with the build
     assert not (root / "_build" / "html" / "index.html").exists()
     output, status = build(root, PLAIN)
     assert status == 0, output

@@ -12,6 +12,7 @@ from scipy.optimize import linprog, milp
 from benchmarks.networks import EXAMPLES, example, weather_years
 from energydro import InfeasibleError, InputError, evaluate_network, solve_network
 from energydro.cli import main
+from energydro.network.evaluation import without_model
 from energydro.solver import program
 
 pytestmark = pytest.mark.filterwarnings(
@@ -180,8 +181,13 @@ def test_held_out_scenarios_cost_what_pypsa_finds_at_those_capacities():
     assert tested["unserved"].max() > 100
 
     bare = region(8, (0.25,) * 4, change=tighter, shedding=False)
-    firm = evaluate_network(solved, bare, value_of_lost_load=2000, meshed_thresholds=[3])
-    pd.testing.assert_frame_equal(firm, tested, atol=1e-2)
+    (ample := without_model(solved)).generators["p_nom_opt"] *= 2
+    firm = evaluate_network({"ample": ample, "own": solved}, bare, value_of_lost_load=2000, meshed_thresholds=[3])
+    pd.testing.assert_frame_equal(firm.loc["own"], tested, atol=1e-2)
+    assert (firm.loc["ample", "capital"] > tested["capital"]).all()
+    assert firm.loc["ample", "unserved"].sum() < tested["unserved"].sum()
+    with pytest.raises(InputError, match="network 'bare' has no capacities"):
+        evaluate_network({"own": solved, "bare": bare}, other)
 
 
 def test_dask_gives_the_same_plan(as_if_large):

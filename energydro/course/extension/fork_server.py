@@ -35,6 +35,7 @@ def stand_in(address: str, arguments: list[str]) -> None:
 def serve(listener: socket.socket) -> None:
     """Start a kernel for each request, until the standard input closes."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    server = os.getpid()
     libraries = iter(LIBRARIES)  # at the first request: a build in which nothing has changed makes none
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
         gc.disable()
@@ -45,10 +46,10 @@ def serve(listener: socket.socket) -> None:
         with listener.accept()[0] as line:
             if not os.fork():
                 listener.close()
-                return _run_kernel(line)
+                return _run_kernel(line, server)
 
 
-def _run_kernel(line: socket.socket) -> None:
+def _run_kernel(line: socket.socket, server: int) -> None:
     from ipykernel.kernelapp import IPKernelApp
 
     def end_with_stand_in() -> None:
@@ -61,10 +62,10 @@ def _run_kernel(line: socket.socket) -> None:
     threading.Thread(target=end_with_stand_in, daemon=True).start()
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     os.chdir(folder)
-    os.environ.update(environment, JPY_PARENT_PID=str(os.getppid()))
+    os.environ.update(environment)
     gc.set_threshold(SELDOM)
     gc.enable()
-    IPKernelApp.launch_instance(arguments)
+    IPKernelApp.launch_instance(arguments, parent_handle=server)  # it also ends with that process
 
 
 if __name__ == "__main__":

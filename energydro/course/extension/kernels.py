@@ -1,4 +1,4 @@
-"""How chapters run: each in a fresh kernel of this interpreter, and two at a time."""
+"""How chapters run: each in a fresh kernel of this interpreter, and three at a time."""
 
 import gc
 import multiprocessing
@@ -26,8 +26,9 @@ from energydro.cache import store
 from energydro.course.extension import fork_server
 from energydro.parallel import local_cores
 
-SIDE_BY_SIDE = 2  # a chapter uses every core while it solves; the second fills the time that it imports and draws
+SIDE_BY_SIDE = 3  # a chapter uses every core only while it solves, and may wait for a result of another
 SELDOM_COLLECT = f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({fork_server.SELDOM})"
+AS_IN_A_KERNEL = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "PYDEVD_DISABLE_FILE_VALIDATION": "1"}
 LONGEST_SOCKET_PATH = 90
 ACT_AFTER_READING = {"sphinx_multitoc_numbering", "sphinx_jupyterbook_latex"}  # but do not tell Sphinx so
 _server: list[str] = []  # the address of the fork server, while there is one
@@ -71,7 +72,7 @@ def _start_server(app: Sphinx) -> None:
             [sys.executable, "-P", fork_server.__file__, "serve", str(listener.fileno())],
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
-            env=os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"},  # as a kernel sets it
+            env=os.environ | AS_IN_A_KERNEL,
             start_new_session=True,
         )
     _server[:] = [address]
@@ -101,7 +102,7 @@ def _prepare(app: Sphinx) -> None:
         app.extensions[name].parallel_read_safe = True
     # Sphinx forks to read in parallel, which is safe only on Linux.
     if sys.platform == "linux" and all(extension.parallel_read_safe for extension in app.extensions.values()):
-        app.parallel = max(app.parallel, min(SIDE_BY_SIDE, local_cores()))
+        app.parallel = max(app.parallel, min(SIDE_BY_SIDE, 2 * local_cores() - 1))
         _start_server(app)
         build = [os.getpid()]
         os.register_at_fork(after_in_child=lambda: threading.Thread(target=_end_with, args=build, daemon=True).start())

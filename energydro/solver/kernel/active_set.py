@@ -28,6 +28,7 @@ class Vertex(NamedTuple):
     active: Counts  # by edge
     multiplier: Floats
     way: Floats  # 1 at a lower bound, -1 at an upper one
+    target: Floats  # that bound
     width: Floats  # from there to the other bound
     alpha: Floats  # how fast the violated constraint rises along the edge
     ratio: Floats
@@ -88,6 +89,7 @@ def _choose_edge(v: Vertex, need: float, count: int) -> int:
         for i in range(n):
             v.change[i] += v.way[best] * v.width[best] * v.inverse[i * n + best]
         left, flipped = left - largest * v.width[best], True
+        v.target[best] = v.upper[v.active[best]] if v.way[best] > 0 else v.lower[v.active[best]]
         v.way[best], v.ratio[best] = -v.way[best], np.inf
     if flipped:
         _move(v, 1.0, count)
@@ -133,5 +135,5 @@ def find_vertex(v: Vertex) -> None:
                 v.inverse[c * n + j] = 1.0 * (j == edge)
         v.weight[v.active[edge]], v.weight[c] = length / (pivot * pivot), np.inf
         v.active[edge], v.multiplier[edge], v.way[edge] = c, step, 1.0 if below else -1.0
-        v.width[edge] = v.upper[c] - v.lower[c]
+        v.width[edge], v.target[edge] = v.upper[c] - v.lower[c], target
         v.state[PIVOTS] += 1
