@@ -14,6 +14,7 @@ from energydro.solver.program import Floats, Integers, Program
 from energydro.solver.tolerances import BUDGETS, LARGE_ENTRY, NOISE, SMALL_ENTRY, SMALLEST_ENTRY, ZERO_DUAL
 
 ROOM = 400  # rows at which idle cuts are first cleared out
+HEAVY, FEWEST_GROUPS = 0.8, 2  # where one scenario has this weight, the groups' cuts are all much the same
 
 
 class Master:
@@ -156,6 +157,8 @@ class Master:
         if self.group is None:
             costs = intercept + slope @ x
             self._choose_budget_unit()
+            if weighting.probabilities(len(costs)).max() >= HEAVY:
+                self.groups = min(self.groups, FEWEST_GROUPS)
             self.group = self._form_groups(weighting.atom, costs[weighting.scenario])
             all_groups = True
         group = self.group[weighting.atom]

@@ -47,6 +47,7 @@ LEAST_OBJECTIVE = 1e-6  # the gap of a program in one piece is a share of its ob
 FIXED_RANGE = 1e-11  # bounds this close are equal
 ZERO = 1e-13  # in a factor or a row of the tableau
 LEAST_PIVOT = 1e-6  # of a factorisation
+LEAST_TORN_PIVOT = 0.1  # and of one whose row has spikes, which a small pivot would magnify
 LEAST_ENTERING = 1e-9  # in the ratio test
 PERTURBATION = 3e-8  # of each cost, to break ties. The duals that it reports are those of the true costs.
 LEAST_SLACK_ENTRY = 1e-3  # of a column that presolve makes a row's slack

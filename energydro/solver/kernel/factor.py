@@ -2,8 +2,9 @@
 
 from energydro.solver.kernel.arrays import AT_LOWER, BASIC, MOST_UPDATES, Factor, Small
 from energydro.solver.kernel.records import Floats, compiled, lowest_bit, row_of, signed
-from energydro.solver.tolerances import LEAST_PIVOT, ZERO
+from energydro.solver.tolerances import LEAST_PIVOT, LEAST_TORN_PIVOT, ZERO
 
+PLACED, WAITING, SPIKE = 0, 1, 2  # a basic column, during a factorisation
 WORD = 48  # rows to a set of bits: a multiple of any vector's length
 
 
@@ -78,26 +79,63 @@ def _append_untransformed(f: Factor, lp: Small, j: int, pivot: int, entry: float
 
 
 @compiled
-def _peel_rows(f: Factor, lp: Small, m: int) -> None:
-    """Pivot on open rows that meet one waiting column. These factors come first and have no fill."""
+def _take_out(f: Factor, lp: Small, j: int, state: int, top: int) -> int:
+    """Stop counting a column in its rows, and stack the open ones that this leaves with one. Return the new top."""
+    f.waiting[j] = state
+    for e in range(lp.start[j], lp.start[j + 1]):
+        i = f.stack[top] = lp.row[e]
+        f.length[i] -= 1
+        top += (f.length[i] == 1) & (f.head[i] < 0)
+    return top
+
+
+@compiled
+def _tear(f: Factor, lp: Small, m: int) -> int:
+    """Make a spike of the longest column in the open row that has fewest. Return the top of the stack, or -1."""
+    row, fewest, spike, longest = -1, m + 2, -1, 0
+    for i in range(m):
+        if 1 < f.length[i] < fewest and f.head[i] < 0:
+            row, fewest = i, f.length[i]
+    if row < 0:
+        return -1
+    for e in range(lp.row_start[row], lp.row_start[row + 1]):
+        j = signed(lp.row_column[e])
+        if f.waiting[j] == WAITING and signed(lp.start[j + 1] - lp.start[j]) > longest:
+            spike, longest = j, signed(lp.start[j + 1] - lp.start[j])
+    return _take_out(f, lp, spike, SPIKE, 0)
+
+
+@compiled
+def _peel_rows(f: Factor, lp: Small, n: int, m: int, tearing: bool) -> None:
+    """Pivot on open rows that meet one waiting column. These factors have no fill.
+
+    With ``tearing``, columns are put off as spikes whenever there is no such row.
+    """
     top = 0
     for i in range(m):
-        if f.head[i] < 0 and f.length[i] == 1:
-            f.stack[top] = i
-            top += 1
-    while top > 0:
+        f.length[i] = 0
+    for j in range(n):
+        if f.waiting[j]:
+            for e in range(lp.start[j], lp.start[j + 1]):
+                f.length[lp.row[e]] += 1
+    for i in range(m):
+        f.stack[top] = i
+        top += (f.head[i] < 0) & (f.length[i] == 1)
+    while top > 0 or (tearing and top == 0):
+        if top == 0:
+            top = _tear(f, lp, m)
+            continue
         top -= 1
         i = signed(f.stack[top])
         for e in range(lp.row_start[i], lp.row_start[i + 1]):
             j = signed(lp.row_column[e])
-            if f.waiting[j] and abs(lp.row_value[e]) > LEAST_PIVOT:
-                f.waiting[j], f.head[i] = 0, j
-                _append_untransformed(f, lp, j, i, lp.row_value[e])
-                for other in range(lp.start[j], lp.start[j + 1]):
-                    f.length[lp.row[other]] -= 1
-                    if f.length[lp.row[other]] == 1 and f.head[lp.row[other]] < 0:
-                        f.stack[top] = lp.row[other]
-                        top += 1
+            if f.waiting[j] == WAITING:
+                usable = abs(lp.row_value[e]) > (LEAST_TORN_PIVOT if tearing else LEAST_PIVOT)
+                if usable:
+                    f.head[i] = j
+                    _append_untransformed(f, lp, j, i, lp.row_value[e])
+                if usable or tearing:
+                    top = _take_out(f, lp, j, PLACED if usable else SPIKE, top)
                 break
 
 
@@ -119,7 +157,7 @@ def _peel_columns(f: Factor, lp: Small, n: int) -> int:
         for e in range(lp.start[j], lp.start[j + 1]):
             i = lp.row[e]
             if f.head[i] < 0 and abs(lp.value[e]) > LEAST_PIVOT:
-                f.waiting[j], f.head[i], f.late_column[late], f.late_entry[late] = 0, j, j, e
+                f.waiting[j], f.head[i], f.late_column[late], f.late_entry[late] = PLACED, j, j, e
                 late += 1
                 for other in range(lp.row_start[i], lp.row_start[i + 1]):
                     k = lp.row_column[other]
@@ -139,15 +177,12 @@ def factorise(f: Factor, lp: Small, n: int, m: int, v: Floats) -> bool:
     """
     f.size[0] = f.start[0] = 0
     for i in range(m):
-        f.head[i], f.length[i] = n + i if lp.status[n + i] == BASIC else -1, 0
+        f.head[i] = n + i if lp.status[n + i] == BASIC else -1
     for j in range(n):
-        f.waiting[j] = lp.status[j] == BASIC
-        if f.waiting[j]:
-            for e in range(lp.start[j], lp.start[j + 1]):
-                f.length[lp.row[e]] += 1
-    _peel_rows(f, lp, m)
-    late = _peel_columns(f, lp, n)
-    first = f.size[0]
+        f.waiting[j] = WAITING if lp.status[j] == BASIC else PLACED
+    _peel_rows(f, lp, n, m, False)
+    late, first = _peel_columns(f, lp, n), f.size[0]
+    _peel_rows(f, lp, n, m, True)
     for j in range(n):
         if not f.waiting[j]:
             continue
