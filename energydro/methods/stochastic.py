@@ -91,7 +91,7 @@ def solve_stochastic(
     accelerated
         False runs plain Benders decomposition, the paper's Algorithm 1.
     kernel
-        False leaves the second stage to HiGHS alone, in place of the compiled simplex. It is much slower.
+        False leaves the master and the second stage to HiGHS alone, in place of the compiled simplex. It is slower.
     constraints, gap, time_limit
         As in `solve_deterministic`.
     workers

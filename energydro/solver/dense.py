@@ -132,7 +132,7 @@ class DenseSimplex:
         dual[np.isinf(side)] = 0
         dual[:n] = cost - matrix @ dual[n:]
         side[:n] = np.where(dual[:n] > 0, low[:n], high[:n])
-        # What rounding leaves of a reduced cost, towards a missing bound, counts against the bound at the vertex's size.
+        # What rounding leaves of a reduced cost, towards a missing bound, counts against us at the vertex's size.
         size, level = np.abs(dual), self.vertex.level[: self.count]
         residue = np.isinf(side) & (size <= 10 * DUAL)
         bound = float(dual @ np.where(residue, np.copysign(level, -dual), side))

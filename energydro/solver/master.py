@@ -73,7 +73,7 @@ class Master:
             self.reduced = reduced = reduced[: self.size]
             moving = np.abs(reduced) > ZERO_DUAL
             furthest = np.where(reduced > 0, self.first.lower, self.first.upper)
-            self.dual_bound = value + reduced[moving] @ (furthest - x[: self.size])[moving]
+            self.dual_bound = value + float(reduced[moving] @ (furthest - x[: self.size])[moving])
         binding = np.flatnonzero(multipliers)
         self.last_binding[binding] = np.maximum(self.last_binding[binding], self.solves)
 
@@ -176,10 +176,10 @@ class Master:
         """Drop the cuts that have been idle for longest. The room grows each time, so this cannot go on for ever."""
         if not self.careful and np.isfinite(self.last_binding).sum() > self.room:
             age = np.median(self.last_binding[np.isfinite(self.last_binding)])
-            idle = np.flatnonzero(self.last_binding < age).astype(np.int32)
+            idle = np.flatnonzero(self.last_binding < age)
             if (dense := self.search.dense) is not None:
-                dense.delete_rows(idle := np.setdiff1d(idle, dense.active_rows()).astype(np.int32))
-            highs.check(self.solver.deleteRows(len(idle), idle), "the removal of a cut")
+                dense.delete_rows(idle := np.setdiff1d(idle, dense.active_rows()))
+            highs.check(self.solver.deleteRows(len(idle), idle.astype(np.int32)), "the removal of a cut")
             self.last_binding, self.room = np.delete(self.last_binding, idle), self.room + 4
 
     def _add(self, rows: Floats | sparse.csr_array, lower: Floats, upper: Floats, binding: float, start: int) -> None:

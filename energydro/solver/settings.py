@@ -20,7 +20,7 @@ HISTORY = ("lower", "upper", "relaxed", "seconds")  # "relaxed" is the best obje
 class Settings:
     """Stop at a relative ``gap``, after ``time_limit`` seconds, or after so many iterations.
 
-    ``accelerated=False`` is plain Benders. ``kernel=False`` leaves the second stage to HiGHS alone.
+    ``accelerated=False`` is plain Benders. ``kernel=False`` leaves every linear program to HiGHS.
     """
 
     gap: float = GAP

@@ -29,6 +29,8 @@ from energydro.parallel import local_cores
 SIDE_BY_SIDE = 3  # a chapter uses every core only while it solves, and may wait for a result of another
 SELDOM_COLLECT = f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({fork_server.SELDOM})"
 AS_IN_A_KERNEL = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "PYDEVD_DISABLE_FILE_VALIDATION": "1"}
+# Or glibc hands each large array back to the system, and a fifth of a model's build goes into page faults.
+KEEP_MEMORY = dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**30))
 LONGEST_SOCKET_PATH = 90
 ACT_AFTER_READING = {"sphinx_multitoc_numbering", "sphinx_jupyterbook_latex"}  # but do not tell Sphinx so
 _server: list[str] = []  # the address of the fork server, while there is one
@@ -72,7 +74,7 @@ def _start_server(app: Sphinx) -> None:
             [sys.executable, "-P", fork_server.__file__, "serve", str(listener.fileno())],
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
-            env=os.environ | AS_IN_A_KERNEL,
+            env=os.environ | AS_IN_A_KERNEL | KEEP_MEMORY,
             start_new_session=True,
         )
     _server[:] = [address]
@@ -138,4 +140,4 @@ def setup(app: Sphinx) -> None:
     SphinxNbRenderer.render_nb_cell_markdown = _render_text  # type: ignore[assignment]
     ProofDomain.merge_domaindata = lambda *_: None  # it lacks this, and has no data: an event merges the theorems
     app.connect("builder-inited", _prepare)
-    sphinx.builders.make_chunks = _deal  # type: ignore[attr-defined]
+    sphinx.builders.make_chunks = _deal  # type: ignore[assignment]

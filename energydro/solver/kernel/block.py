@@ -46,7 +46,7 @@ class Call(NamedTuple):
     x: Floats
     scenarios: Floats
     starts: Marks
-    count: int
+    length: int
     first_size: int
     run: int
     solution_size: int  # 0 if all scenarios share one row
@@ -116,7 +116,7 @@ def solve_each(call: Call) -> None:
     """Solve each scenario, and write its answers."""
     packed, lp, work, out = call.room.packed, call.room.lp, call.room.work, call.out
     size, usable = lp.columns + lp.rows, False
-    for s in range(call.count):
+    for s in range(call.length):
         y, basis = row_of(out.solution, s, call.solution_size), row_of(out.basis, s, size)
         start = row_of(call.starts, s, size)
         if s % call.run:
@@ -178,7 +178,7 @@ class Blocks:
 
     def solve(self, x: Floats, scenarios: Floats, basis: Marks, run: int, solutions: bool) -> Answers:
         """Solve the scenarios in runs: the first from its row of ``basis``, the others from theirs or the last."""
-        x, scenarios = np.require(x, float, "CAE"), np.require(scenarios, float, "CAE")
+        x, scenarios = (np.require(part, float, ["C", "A", "E"]) for part in (x, scenarios))
         if len(x) != len(self.packed.link_start) - 1 or scenarios.shape[1] != self.packed.features:
             raise ValueError("The first stage or the scenarios do not fit this second stage.")
         out, room = self.unsettled(x, len(scenarios), basis, solutions), cast(Room, self._room())

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import cfunc, types
 from numba.core import cgutils
@@ -29,7 +30,7 @@ from numba.np.numpy_support import from_dtype
 from energydro.solver.kernel import active_set, block, loader  # noqa: F401  (they mark their functions)
 from energydro.solver.kernel.records import DTYPES, ENTRY_POINTS, FUNCTIONS, lowest_bit, row_of
 
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 WORD = ir.IntType(64)
 
 
@@ -43,7 +44,7 @@ class RecordType(types.Type):
 
 def _type_of(hint: Any) -> Any:
     if hint in DTYPES:
-        return types.CPointer(from_dtype(DTYPES[hint]))
+        return types.CPointer(from_dtype(np.dtype(DTYPES[hint])))
     return types.int64 if hint is int else RecordType(hint)
 
 
@@ -54,7 +55,7 @@ register_model(RecordType)(models.OpaqueModel)
 class _Fields(AttributeTemplate):
     key = RecordType
 
-    def generic_resolve(self, record: RecordType, name: str) -> Any:
+    def generic_resolve(self, record: RecordType, name: str) -> Any:  # type: ignore[override]
         return record.fields.get(name)
 
 

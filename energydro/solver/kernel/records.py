@@ -60,7 +60,7 @@ class Record:
     """A named tuple of arrays, integers and other such tuples, laid out at an ``address``. It keeps them alive."""
 
     def __init__(self, fields: Any) -> None:
-        self.parts = [Record(part) if isinstance(part, tuple) else part for part in fields]
+        self.parts: list[Any] = [Record(part) if isinstance(part, tuple) else part for part in fields]
         self.table = np.empty(len(fields), np.int64)
         for k, (part, dtype) in enumerate(zip(self.parts, _dtypes(type(fields)).values(), strict=True)):
             if dtype is None:
