@@ -6,12 +6,12 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 
 from benchmarks.dro import BALLS
-from benchmarks.rows import GAP, Row, against, agree, duration, timed
+from benchmarks.rows import GAP, Row, against, agree, duration, in_turn, timed
 
 RELEASE = "37032c0"
 ROOT = Path(__file__).resolve().parents[1]
@@ -45,7 +45,7 @@ def _new() -> Path:
     return Path(tempfile.mkdtemp(dir=SCRATCH.name))
 
 
-def _run(source: Path, *arguments: object, repeats: int = 1, **variables: object) -> tuple[str, float]:
+def _run(source: Path, *arguments: object, **variables: object) -> tuple[str, float]:
     """Run Python on one version of the package, by default with an empty cache. Return its output and seconds."""
     variables = {"PYTHONPATH": source, "ENERGYDRO_CACHE": _new(), "MPLBACKEND": "agg"} | variables
     environment = os.environ | {name: str(value) for name, value in variables.items()}
@@ -53,7 +53,6 @@ def _run(source: Path, *arguments: object, repeats: int = 1, **variables: object
     command = [sys.executable, *map(str, arguments)]
     done, seconds = timed(
         lambda: subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True, check=False),
-        repeats,
     )
     if done.returncode:
         raise RuntimeError(f"{command[1:4]} failed:\n{done.stderr[-2000:]}")
@@ -67,19 +66,23 @@ def commands() -> Iterator[Row]:
     agree("The objective at the largest radius", found[-1], known[-1], GAP)
     yield against("The twelve DRO plans, each on its own, against the release", ours, theirs, 2)
 
-    plan, seconds, kept = _new() / "plan.json", {}, {"ENERGYDRO_CACHE": _new()}
-    simulate = "-m", "energydro", "simulate", plan, "--samples", 1000
-    for side in (ROOT, _released()):
+    simulations, plans, kept = [], (_new() / "ours.json", _new() / "theirs.json"), {"ENERGYDRO_CACHE": _new()}
+    for side, plan in zip((ROOT, _released()), plans, strict=True):
         _run(side, "-m", "energydro", "solve", "deterministic", "--out", plan, **kept)
-        seconds[side] = _run(side, *simulate, repeats=5, **kept)[1]
-    yield against("`simulate --samples 1000` after a `solve`, against the release", *seconds.values(), 2)
-    yield against("The same with an empty cache", _run(ROOT, *simulate)[1], seconds[_released()], 2)
+        simulations.append(partial(_run, side, "-m", "energydro", "simulate", plan, "--samples", 1000))
+    works = partial(simulations[0], **kept), *simulations
+    ours, empty, theirs = (seconds for _, seconds in in_turn(*works))
+    yield against("`simulate --samples 1000` after a `solve`, against the release", ours, theirs, 2)
+    yield against("The same with an empty cache", empty, theirs, 2)
 
-    compiled = _new()
-    solve = "-m", "energydro", "solve", "stochastic", "--samples", 200
-    first, second = (_run(ROOT, *solve, NUMBA_CACHE_DIR=compiled)[1] for _ in range(2))
-    detail = f"{duration(first)} against {duration(second)}"
-    yield Row("The first stochastic solve after an install, less the second", detail, first - second, " s", most=5)
+    solve = partial(_run, ROOT, "-m", "energydro", "solve", "stochastic", "--samples", 200, NUMBA_CACHE_DIR=_new())
+    kept = {"ENERGYDRO_CACHE": _new()}
+    first, building, second = solve(**kept)[1], solve()[1], solve(**kept)[1]
+    for work, later in (
+        ("The first stochastic solve after an install, less a second that builds its matrices too", building),
+        ("The same, less a second that finds them in the cache", second),
+    ):
+        yield Row(work, f"{duration(first)} against {duration(later)}", first - later, " s", most=5)
 
 
 def _book(source: Path, profile: str) -> float:

@@ -49,6 +49,12 @@ def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[Result, float]:
     return result, float(np.median(seconds))
 
 
+def in_turn(*works: Callable[[], Result], repeats: int = 3) -> list[tuple[Result, float]]:
+    """Time several works as `timed` does, but alternately, so that a slow spell of the machine hits them alike."""
+    rounds = [[timed(work) for work in works] for _ in range(repeats)]
+    return [(own[-1][0], float(np.median([seconds for _, seconds in own]))) for own in zip(*rounds, strict=True)]
+
+
 def duration(seconds: float) -> str:
     """Return a time to three digits."""
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"

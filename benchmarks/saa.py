@@ -2,13 +2,14 @@
 
 import shutil
 from collections.abc import Iterator
+from functools import cache, partial
 from importlib.util import find_spec
 
 import numpy as np
 
 from benchmarks import plain
-from benchmarks.rows import GAP, DisagreementError, Row, against, agree, duration, timed
-from energydro import Plan, load_system, sample, solve_stochastic
+from benchmarks.rows import GAP, DisagreementError, Row, against, agree, duration, in_turn, timed
+from energydro import Plan, System, load_system, sample, solve_stochastic
 from energydro.model.matrices import matrices
 from energydro.parallel import local_cores
 from energydro.solver.extensive import extensive_form
@@ -17,14 +18,24 @@ TIME_LIMIT = 400  # seconds for the other side
 PEER_SCENARIOS = 50
 
 
-def solved(samples: int, workers: int, repeats: int = 1, cap: float | None = None, **risk: float) -> tuple[Plan, float]:
-    """Return our plan in whole units and its seconds. Neither side's time includes building the matrices."""
+@cache
+def _prepared(cap: float | None) -> System:
     system = load_system() if cap is None else load_system().with_changes({"emission_cap": cap})
-    matrices(system)
-    plan, seconds = timed(lambda: solve_stochastic(system, samples=samples, gap=GAP, workers=workers, **risk), repeats)
+    return matrices(system).system
+
+
+def planned(samples: int, workers: int, cap: float | None = None, **risk: float) -> Plan:
+    """Return our plan in whole units. Only the first call for a system builds its matrices."""
+    plan = solve_stochastic(_prepared(cap), samples=samples, gap=GAP, workers=workers, **risk)
     if not plan.gap <= GAP:
         raise DisagreementError(f"The plan for {samples} scenarios has a gap of {plan.gap:.1e}.")
-    return plan, seconds
+    return plan
+
+
+def solved(samples: int, workers: int, repeats: int = 1) -> tuple[Plan, float]:
+    """Return our plan and its seconds. Neither side's time includes building the matrices."""
+    _prepared(None)
+    return timed(lambda: planned(samples, workers), repeats)
 
 
 def extensive() -> Iterator[Row]:
@@ -74,8 +85,8 @@ def hard() -> Iterator[Row]:
     """A cap that binds, and a worst case that rests on few scenarios. All cores."""
     cases = {"an emission cap of 25 Mt": {"cap": 25_000}, "a total-variation radius of 0.99": {"total_variation": 0.99}}
     for samples in (300, 1500):
-        usual = solved(samples, local_cores(), repeats=3)[1]
-        for name, change in cases.items():
-            ours = solved(samples, local_cores(), **change)[1]
+        works = (partial(planned, samples, local_cores(), **change) for change in ({}, *cases.values()))
+        usual, *others = (seconds for _, seconds in in_turn(*works))
+        for name, ours in zip(cases, others, strict=True):
             work = f"Time of SAA, {samples:,} scenarios, with {name}, against none"
             yield Row(work, f"{duration(ours)} against {duration(usual)}", ours / usual, most=2)

@@ -15,6 +15,7 @@ from energydro.solver.trust_region import TrustRegion
 NEAR = 0.05  # the trust region's reach around a start that is given
 FEW = 4  # scenarios with probability
 WORST_TRIES = 5
+TIE_BREAK = 1e-5
 AMPLE_TRIES = 6
 MARGINS = np.minimum(0.004 * 1.5 ** np.arange(24), 0.25)  # as shares of the variables' sizes
 SMALL_FORM = 20_000  # entries
@@ -135,7 +136,9 @@ def _follow_worst(region: TrustRegion) -> None:
     most = np.clip(SMALL_FORM // (2 * len(bounds.problem.recourse.rows) + 1), 1, FEW)
     costs, required, tried = bounds.points[0].costs, np.arange(total) >= bounds.cuts.count, set()
     for _ in range(WORST_TRIES):
-        weights = np.pad(_worst(bounds.ambiguity, costs), (0, total - len(costs)))
+        # Scenarios that differ only in what a plan does not use tie. The one that was worse for the others hides less.
+        others = np.mean([costs for _, costs in bounds.cuts.points], axis=0)
+        weights = np.pad(_worst(bounds.ambiguity, costs + TIE_BREAK * others), (0, total - len(costs)))
         chosen = (weights > 0) | required
         if np.count_nonzero(weights) > most or bounds.is_over() or bounds.is_within(gap):
             return

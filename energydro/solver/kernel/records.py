@@ -62,7 +62,8 @@ class Record:
     def __init__(self, fields: Any) -> None:
         self.parts: list[Any] = [Record(part) if isinstance(part, tuple) else part for part in fields]
         self.table = np.empty(len(fields), np.int64)
-        for k, (part, dtype) in enumerate(zip(self.parts, _dtypes(type(fields)).values(), strict=True)):
+        kind: type = type(fields)
+        for k, (part, dtype) in enumerate(zip(self.parts, _dtypes(kind).values(), strict=True)):
             if dtype is None:
                 self.table[k] = part.address if isinstance(part, Record) else part
             elif part.dtype == dtype and part.flags.c_contiguous and part.flags.aligned:
