@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
 from energydro.errors import InputError
-from energydro.solver.program import Affine, Floats, Integers
+from energydro.solver.program import Floats, Integers
 from energydro.system import System, load_system
 from energydro.system.parameters import cells, divides, multipliers
 
@@ -97,22 +96,3 @@ class Features:
     def nominal(self) -> Floats:
         """Return the features of the nominal scenario, as a set of one."""
         return self(np.ones(self.count))
-
-    def probes(self, system: System) -> xr.Dataset:
-        """Return scenarios that move one parameter each by 1, without and then with the share."""
-        steps = np.ones((len(self.second) + 1, self.count))
-        steps[np.arange(1, len(steps)), self.second] = 2
-        data = scenario_data(system, np.vstack([steps, steps]))
-        share = data.hot_water_share.values[0] + np.repeat([0.0, 1.0], len(steps))
-        return data.assign(hot_water_share=("scenario", share))
-
-    def decode(self, values: Floats) -> Affine:
-        """Return numbers as functions of the features, from their values in the `probes`."""
-        values = np.broadcast_to(values, (len(values), 2 * len(self.second) + 2))
-        finite = np.nan_to_num(values, posinf=0, neginf=0)  # an infinite bound is so throughout
-        without, moved = np.split(finite, 2, axis=1)
-        by_share = moved - without
-        by_change, by_product = without[:, 1:] - without[:, :1], by_share[:, 1:] - by_share[:, :1]
-        effect = np.c_[by_change, by_share[:, 0], by_product]
-        effect[np.abs(effect) <= 1e-13 * np.abs(finite).max(axis=1, keepdims=True)] = 0
-        return Affine(values[:, 0].copy(), sparse.csr_array(effect))

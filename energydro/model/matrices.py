@@ -16,6 +16,7 @@ from energydro.model.costs import SHORTFALLS, unit_sizes, yearly_cost
 from energydro.model.inputs import Features
 from energydro.model.investment import add_investment, backup_candidates
 from energydro.model.operation import add_operation, choose_output
+from energydro.model.probes import CANCELLED, Probes, SharedNumberError
 from energydro.problem.dependence import Dependence
 from energydro.problem.linopy_reader import Kind, Reader, Terms, key, place
 from energydro.problem.stages import Stages
@@ -24,7 +25,6 @@ from energydro.solver.simplify import without_columns, without_repeated_rows
 from energydro.system import System
 
 FIRST_STAGE = ("new_capacity", "split", "solar_backup", "backed_solar")
-CANCELLED = 1e-13  # what rounding leaves of terms that cancel
 SLACK = 1e-6  # by which a plan may lie outside a limit, as a share of its value
 REMEMBERED = 8
 _built: dict[tuple[str, bool, bool], "Matrices"] = {}
@@ -41,10 +41,10 @@ class Expressions:
     constant: Affine
 
     @classmethod
-    def of(cls, terms: Terms, features: Features) -> Self:
+    def of(cls, terms: Terms, probes: Probes) -> Self:
         """Return the expressions in any scenario, from their terms in the probing scenarios."""
         kept = np.abs(terms.entries).max(axis=1) > CANCELLED
-        entries, constant = features.decode(terms.entries[kept]), features.decode(terms.constant)
+        entries, constant = probes.decode(terms.entries[kept]), probes.decode(terms.constant)
         return cls(terms.labels, terms.rows[kept], terms.columns[kept], entries, constant)
 
     def value(self, solution: Floats, features: Floats) -> xr.DataArray:
@@ -141,21 +141,29 @@ def matrices(system: System, compact: bool = True, plain_stores: bool = False) -
 
 @cached
 def _read_matrices(system: System, compact: bool, signed_charge: bool) -> Matrices:
+    try:
+        return _probed(system, compact, signed_charge, together=True)
+    except SharedNumberError:  # as in a row that sums over the efficiencies of several plants
+        return _probed(system, compact, signed_charge, together=False)
+
+
+def _probed(system: System, compact: bool, signed_charge: bool, together: bool) -> Matrices:
     """Build the linopy model once, over the probing scenarios, and split it into its stages."""
-    from linopy import Model  # takes a second to import, which a cached result can do without
+    from linopy import Model  # slow to import, which a cached result can do without
 
     features, model = Features(system), Model()
-    data = features.probes(system)
+    probes = Probes(system, features, together)
+    data = probes.data
     new = model.add_variables(0, data.max_capacity - data.min_capacity, name="new_capacity")  # A.3
     plan = add_investment(model, data, new + data.min_capacity)
     output = (compact_output if compact else choose_output)(model, data, plan)
     operation = add_operation(model, data, plan, output, signed_charge)
 
     reader = Reader.of(model, [name for name in FIRST_STAGE if name in model.variables], "scenario")
-    stages = _stages(reader, *reader.read(model, operation.cost), features)
+    stages = _stages(reader, *reader.read(model, operation.cost), probes, features.nominal())
     columns = {name: reader.columns(name) for name in reader.variables}
     quantities = {
-        name: Expressions.of(reader.expression(expression), features)
+        name: Expressions.of(reader.expression(expression), probes)
         for name, expression in vars(operation).items()
         if name != "cost" and expression is not None
     }
@@ -172,13 +180,15 @@ def _read_matrices(system: System, compact: bool, signed_charge: bool) -> Matric
     return Matrices(system, *programs, features, columns, quantities, first_rows, costless)
 
 
-def _stages(reader: Reader, keys: Integers, values: Floats, features: Features) -> Stages:
+def _stages(
+    reader: Reader, keys: Integers, values: Floats, probes: Probes, nominal: Floats
+) -> Stages:
     """Split the probing scenarios' numbers by stage. A constraint has all its rows in one."""
     kept = (place(keys)[0] != Kind.ENTRY) | (np.abs(values).max(axis=1) > CANCELLED)
     keys, values = keys[kept], values[kept]
     kinds, rows, columns = place(keys)
     is_side = np.isin(kinds, [Kind.ROW_LOWER, Kind.ROW_UPPER])
-    uncertain = np.diff(features.decode(values).effect.indptr) > 0
+    uncertain = np.diff(probes.decode(values).effect.indptr) > 0
     later = (is_side | (kinds == Kind.ENTRY)) & (uncertain | (columns >= reader.first_size))
     constraint = np.searchsorted(list(reader.row_starts.values()), rows, side="right")
     # An entry puts its row in the stage of its column, even if it is zero.
@@ -186,7 +196,7 @@ def _stages(reader: Reader, keys: Integers, values: Floats, features: Features) 
     zeros = np.setdiff1d(key(Kind.ENTRY, rows[is_side], column), keys)
     keys, order = np.unique(np.r_[keys, zeros], return_index=True)
     values = np.r_[values, np.zeros((len(zeros), values.shape[1]))][order]
-    return Stages(reader, Dependence(keys, features.decode(values), features.nominal()))
+    return Stages(reader, Dependence(keys, probes.decode(values), nominal))
 
 
 def _with_costs_and_units(first: Program, data: xr.Dataset, new_capacity: pd.Series) -> Program:

@@ -25,6 +25,8 @@ from sphinx_proof.domain import ProofDomain
 from energydro.cache import store
 from energydro.course.extension import fork_server
 from energydro.parallel import local_cores
+from energydro.solver.kernel.loader import KERNEL
+from energydro.solver.settings import uses_kernel
 
 SIDE_BY_SIDE = 3  # a chapter uses every core only while it solves, and may wait for a result of another
 SELDOM_COLLECT = f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({fork_server.SELDOM})"
@@ -106,6 +108,8 @@ def _prepare(app: Sphinx) -> None:
     if sys.platform == "linux" and all(extension.parallel_read_safe for extension in app.extensions.values()):
         app.parallel = max(app.parallel, min(SIDE_BY_SIDE, 2 * local_cores() - 1))
         _start_server(app)
+        if uses_kernel(True):
+            KERNEL.finish()  # or after an install the first chapters would each compile it
         build = [os.getpid()]
         os.register_at_fork(after_in_child=lambda: threading.Thread(target=_end_with, args=build, daemon=True).start())
 

@@ -130,8 +130,7 @@ class Kernel:
                 from llvmlite import binding
 
                 with clock.stopped():
-                    self.prepare()
-                    self._finish()
+                    self.finish()
                 self.engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine())
                 for code in self.code.values():
                     self.engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -140,8 +139,10 @@ class Kernel:
                 self.entries = {name: function(self.engine.get_function_address(name)) for name in CALLED}
             return self.entries
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
+        """Return once all is compiled, and kept for other processes."""
         try:
+            self.prepare()
             for part in sorted({*range(len(PARTS))} - {*self.code}):
                 code = _unsealed(part, self.compilers[part].communicate()[0]) if part in self.compilers else None
                 if code is None:  # no other process could do it. Here it takes longer, and a fault shows its cause.
