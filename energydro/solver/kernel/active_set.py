@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from energydro.solver.kernel.arrays import INFEASIBLE, OPTIMAL, UNSETTLED
-from energydro.solver.kernel.records import Counts, Floats, compiled, entry_point, row_of
+from energydro.solver.kernel.records import Counts, Floats, compiled, entry_point, most_violated, row_of
 from energydro.solver.tolerances import DUAL, LEAST_ENTERING, MASTER_PRIMAL
 
 ROWS, OUTCOME, PIVOTS, VIOLATED = range(4)  # the places in `Vertex.state`
@@ -45,19 +45,6 @@ def _add(target: Floats, times: float, source: Floats, count: int) -> None:
 
 
 @compiled
-def _most_violated(v: Vertex, count: int) -> int:
-    for c in range(count):
-        below, above = v.lower[c] - v.level[c], v.level[c] - v.upper[c]
-        excess = below if below > above else above
-        v.change[c] = (excess if excess > MASTER_PRIMAL else 0.0) * excess / v.weight[c]
-    chosen, worst = -1, 0.0
-    for c in range(count):
-        if v.change[c] > worst:
-            chosen, worst = c, v.change[c]
-    return chosen
-
-
-@compiled
 def _move(v: Vertex, distance: float, count: int) -> None:
     """Go a distance in the direction that the first entries of ``change`` hold, and fill in the rest of it."""
     n, rows = v.columns, row_of(v.change, 1, v.columns)
@@ -77,18 +64,18 @@ def _choose_edge(v: Vertex, need: float, count: int) -> int:
         v.ratio[j], v.change[j] = sign * v.multiplier[j] / v.alpha[j] if helps else np.inf, 0.0
     left = sign * need
     while True:
-        reach, best, largest = np.inf, -1, 0.0  # Harris's test: among near ties, take the largest pivot
+        reach, best, steepest = np.inf, -1, 0.0  # Harris's test: among near ties, take the largest pivot
         for j in range(n):
             if v.ratio[j] < reach and v.ratio[j] + DUAL / abs(v.alpha[j]) < reach:
                 reach = v.ratio[j] + DUAL / abs(v.alpha[j])
         for j in range(n):
-            if v.ratio[j] <= reach and v.ratio[j] < np.inf and abs(v.alpha[j]) > largest:
-                best, largest = j, abs(v.alpha[j])
-        if best < 0 or not largest * v.width[best] < left - MASTER_PRIMAL:
+            if v.ratio[j] <= reach and v.ratio[j] < np.inf and abs(v.alpha[j]) > steepest:
+                best, steepest = j, abs(v.alpha[j])
+        if best < 0 or not steepest * v.width[best] < left - MASTER_PRIMAL:
             break
         for i in range(n):
             v.change[i] += v.way[best] * v.width[best] * v.inverse[i * n + best]
-        left, flipped = left - largest * v.width[best], True
+        left, flipped = left - steepest * v.width[best], True
         v.target[best] = v.upper[v.active[best]] if v.way[best] > 0 else v.lower[v.active[best]]
         v.way[best], v.ratio[best] = -v.way[best], np.inf
     if flipped:
@@ -102,7 +89,7 @@ def find_vertex(v: Vertex) -> None:
     n, count = v.columns, v.columns + v.state[ROWS]
     v.state[OUTCOME] = UNSETTLED
     for _ in range(10 * n + 50):
-        c = v.state[VIOLATED] = _most_violated(v, count)
+        c = v.state[VIOLATED] = most_violated(v.level, v.lower, v.upper, v.weight, count, MASTER_PRIMAL)
         if c < 0:
             v.state[OUTCOME] = OPTIMAL
             return

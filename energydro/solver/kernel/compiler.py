@@ -28,7 +28,7 @@ from numba.extending import (
 from numba.np.numpy_support import from_dtype
 
 from energydro.solver.kernel import active_set, block, loader  # noqa: F401  (they mark their functions)
-from energydro.solver.kernel.records import DTYPES, ENTRY_POINTS, FUNCTIONS, lowest_bit, row_of
+from energydro.solver.kernel.records import DTYPES, ENTRY_POINTS, FUNCTIONS, bits_of, lowest_bit, row_of
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 WORD = ir.IntType(64)
@@ -86,6 +86,16 @@ def _type_bit(_: Any) -> Any:
 @lower_builtin(lowest_bit, types.int64)
 def _bit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.cttz(values[0], ir.IntType(1)(1))
+
+
+@type_callable(bits_of)
+def _type_bits(_: Any) -> Any:
+    return lambda number: types.int64
+
+
+@lower_builtin(bits_of, types.float64)
+def _bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.bitcast(values[0], WORD)
 
 
 def _signature(function: Any) -> Any:

@@ -1,10 +1,11 @@
 """The inverse of a basis in product form."""
 
 from energydro.solver.kernel.arrays import AT_LOWER, BASIC, MOST_UPDATES, Factor, Small
-from energydro.solver.kernel.records import Floats, compiled, lowest_bit, row_of, signed
+from energydro.solver.kernel.records import PLACES, Floats, compiled, lowest_bit, row_of, signed
 from energydro.solver.tolerances import LEAST_PIVOT, LEAST_TORN_PIVOT, ZERO
 
 PLACED, WAITING, SPIKE = 0, 1, 2  # a basic column, during a factorisation
+NONE = 2**62
 WORD = 48  # rows to a set of bits: a multiple of any vector's length
 
 
@@ -92,12 +93,12 @@ def _take_out(f: Factor, lp: Small, j: int, state: int, top: int) -> int:
 @compiled
 def _tear(f: Factor, lp: Small, m: int) -> int:
     """Make a spike of the longest column in the open row that has fewest. Return the top of the stack, or -1."""
-    row, fewest, spike, longest = -1, m + 2, -1, 0
+    fewest, spike, longest = NONE, -1, 0
     for i in range(m):
-        if 1 < f.length[i] < fewest and f.head[i] < 0:
-            row, fewest = i, f.length[i]
-    if row < 0:
+        fewest = min(fewest, f.length[i] * (PLACES + 1) + i if (f.length[i] > 1) & (f.head[i] < 0) else NONE)
+    if fewest == NONE:
         return -1
+    row = fewest & PLACES
     for e in range(lp.row_start[row], lp.row_start[row + 1]):
         j = signed(lp.row_column[e])
         if f.waiting[j] == WAITING and signed(lp.start[j + 1] - lp.start[j]) > longest:

@@ -20,6 +20,7 @@ DTYPES = {Floats: np.float64, Index: np.uint32, Marks: np.int8, Counts: np.int64
 Function = TypeVar("Function", bound=Callable[..., Any])
 FUNCTIONS: list[Callable[..., Any]] = []
 ENTRY_POINTS: dict[str, Callable[..., Any]] = {}
+PLACES = 2**22 - 1  # far more than the rows of any program that the kernel is given
 signed: Any = np.int64  # an unsigned index that meets a signed number would turn into a float
 
 
@@ -43,6 +44,26 @@ def row_of(table: Any, number: int, width: int) -> Any:
 def lowest_bit(bits: int) -> int:
     """Return the place of the lowest bit that is set. `compiler` makes it one instruction."""
     return (int(bits) & -int(bits)).bit_length() - 1
+
+
+def bits_of(number: float) -> int:
+    """Return the 64 bits of a number, which order positive ones as their values do."""
+    return int(np.float64(number).view(np.int64))
+
+
+@compiled
+def most_violated(level: Floats, lower: Floats, upper: Floats, weight: Floats, count: int, tolerance: float) -> int:
+    """Return the place whose squared violation over its weight is largest, to nine digits; -1 if there is none.
+
+    With the place in its last bits, each score is an integer, and the processor compares several at a time.
+    """
+    best = 0
+    for k in range(count):
+        below, above = lower[k] - level[k], level[k] - upper[k]
+        excess = below if below > above else above
+        excess = excess if excess > tolerance else 0.0
+        best = max(best, (bits_of(excess * excess / weight[k]) & ~PLACES) | (PLACES - k))
+    return PLACES - (best & PLACES) if best > PLACES else -1
 
 
 @cache

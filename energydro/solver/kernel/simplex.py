@@ -15,7 +15,7 @@ from energydro.solver.kernel.arrays import (
     Small,
 )
 from energydro.solver.kernel.factor import append, factorise, load_column, nonzeros, solve_backward, solve_forward
-from energydro.solver.kernel.records import Counts, Floats, compiled, entry_point, signed
+from energydro.solver.kernel.records import Counts, Floats, compiled, entry_point, most_violated, signed
 from energydro.solver.tolerances import DUAL, LEAST_ENTERING, PRIMAL
 
 # Stands in for a missing bound at the start. An answer that leans on it fails its certificate.
@@ -62,19 +62,6 @@ def _start(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> None:
 
 
 @compiled
-def _leaving_row(m: int, p: Pivoting) -> int:
-    for i in range(m):
-        below, above = p.low[i] - p.level[i], p.level[i] - p.high[i]
-        excess = below if below > above else above
-        p.score[i] = (excess > PRIMAL) * excess / p.weight[i] * excess
-    row, worst = -1, 0.0
-    for i in range(m):
-        if p.score[i] > worst:
-            row, worst = i, p.score[i]
-    return row
-
-
-@compiled
 def _pivot_row(lp: Small, n: int, m: int, f: Factor, p: Pivoting) -> tuple[int, float]:
     """Multiply ``lp.dual`` into the columns. Return how many it touched, and its squared length."""
     touched, length = 0, 0.0
@@ -107,15 +94,15 @@ def _entering(lp: Small, n: int, p: Pivoting, touched: int, excess: float) -> tu
         reach = np.inf  # Harris's test: among near ties, take the largest pivot
         for k in range(count):
             reach = p.score[k] if p.score[k] < reach else reach
-        best, largest, relief, rest = -1, 0.0, 0.0, count
+        best, steepest, relief, rest = -1, 0.0, 0.0, count
         for k in range(count - 1, -1, -1):
             if not p.ratio[k] > reach:
                 j, rest = p.candidates[k], rest - 1
                 p.candidates[k], p.ratio[k], p.score[k] = p.candidates[rest], p.ratio[rest], p.score[rest]
                 p.candidates[rest], size = j, abs(p.pivot_row[j])
                 relief += size * (lp.x[j] - lp.lower[j] if lp.status[j] == AT_UPPER else lp.upper[j] - lp.x[j])
-                if size > largest:
-                    best, largest = signed(j), size
+                if size > steepest:
+                    best, steepest = signed(j), size
         if not relief < excess - PRIMAL or rest == count:
             return best, flipped
         for k in range(rest, count):
@@ -176,7 +163,7 @@ def optimise(lp: Small, n: int, m: int, f: Factor, p: Pivoting, effort: Counts) 
     while effort[2] < most and factorise(f, lp, n, m, p.pivot_column):
         _start(lp, n, m, f, p)
         for _ in range(MOST_UPDATES):
-            row = _leaving_row(m, p)
+            row = most_violated(p.level, p.low, p.high, p.weight, m, PRIMAL)
             if row < 0:
                 for i in range(m):
                     lp.dual[i], lp.x[f.head[i]] = lp.cost[f.head[i]], p.level[i]
