@@ -1,5 +1,6 @@
 """The `energydro` command: run one command, print its result, and turn what went wrong into one message."""
 
+import atexit
 import gc
 import os
 import sys
@@ -25,6 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # the usual 700 make imports and xarray a tenth slower
     try:
         args = parser().parse_args(arguments)
+        if arguments is None:
+            _hasten(args)
         with _plain_warnings(), redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the result
             result, text, *subject = _run(args)
         status = _show(as_json(result) if args.json else text)
@@ -40,6 +43,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\nInterrupted.", file=sys.stderr)
         return INTERRUPTED
+
+
+def _hasten(args: Namespace) -> None:
+    """Spare a process that runs one command some work at its start and at its end."""
+    atexit.register(gc.freeze)  # or Python would search all its modules for garbage as it exits
+    if args.command in ("solve", "simulate", "select") and args.scheduler is None:
+        # xarray imports Dask, if it can, only to see that an array is none of Dask's.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 @contextmanager

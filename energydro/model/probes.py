@@ -56,4 +56,6 @@ class Probes:
             raise SharedNumberError
         probe[shared] += whose
         parameters = np.r_[self.alone, self.together]
-        return sparse.csr_array((entries, (rows, parameters[probe])), (len(values), len(parameters)))
+        return sparse.csr_array(
+            (entries, (rows, parameters[probe])), (len(values), len(parameters))
+        )

@@ -107,7 +107,7 @@ class BigM:
     def search(self, gap: float, deadline: float, best: Found, dive: bool = False) -> Found:
         """Branch on the variables of violated rows, depth first. A ``dive`` stops at its first solution."""
         rest, rows = self.rest, np.unique(self.row).astype(np.int32)
-        tree = BranchAndBound.of(self.relaxation())
+        tree = BranchAndBound(self.relaxation())
         nodes, bound = [(-np.inf, rest.lower, rest.upper)], np.inf
         for count in range(MOST_NODES + 1):
             if not nodes or (best.x is not None and (dive or clock.now() > deadline)):
@@ -118,7 +118,7 @@ class BigM:
             enough = best.value - gap * max(abs(best.value), LEAST_OBJECTIVE) if best.x is not None else np.inf
             if least < enough:
                 for i, low, high in zip(rows, *(side[rows] for side in self.sides(lower, upper)), strict=True):
-                    highs.check(tree.solver.changeRowBounds(i, low, high), "a side that a big M gives its row")
+                    highs.check(tree.lp.solver().changeRowBounds(i, low, high), "a side that a big M gives its row")
                 found = tree.solve(rest.step, lower, upper, gap / 2, deadline)
                 least = found.bound
                 if least < enough:
@@ -207,9 +207,9 @@ def solve_scaled(program: Program, gap: float, deadline: float = np.inf) -> Foun
         except clock.TimeLimitError:
             return best
         return found if found.value == -np.inf else best.joined(found, gap)
-    tree = BranchAndBound.of(program)
+    tree = BranchAndBound(program)
     found = tree.solve(program.step, program.lower, program.upper, gap, deadline)
     if abs(found.bound) == np.inf:  # presolve can mistake one verdict for the other, and a tight tolerance be unfair
-        tree.loosen()
+        tree.lp.loosen()
         found = tree.solve(program.step, program.lower, program.upper, gap, deadline)
     return found

@@ -152,7 +152,7 @@ class Bounds:
         self.master.add_feasibility_cuts(self.cuts.feasibility_cuts)
         failing = [scenario for scenario, times in self.cuts.failures.most_common(MOST_HELD) if times >= MOST_FAILURES]
         required = range(self.cuts.count, len(self.subproblems.scenarios))
-        for scenario in (*failing, *(required if failing or self.master.search.dense is None else ())):
+        for scenario in (*failing, *(required if failing or self.master.lp.dense is None else ())):
             self._hold(scenario)
 
     def _hold(self, scenario: int) -> None:

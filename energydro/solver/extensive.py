@@ -11,6 +11,7 @@ from energydro.solver.big_m import BigM, solve_scaled
 from energydro.solver.highs import NumericalError
 from energydro.solver.integers import BranchAndBound, Found
 from energydro.solver.program import Floats, Program, TwoStageProblem
+from energydro.solver.relaxation import Relaxation
 from energydro.solver.scaling import Scaling, TwoStageScaler, choose_scaling
 from energydro.solver.settings import relative_gap
 
@@ -89,11 +90,11 @@ def solve_in_turn(problem: TwoStageProblem, scenarios: Floats, gap: float) -> li
         program, settled = extensive_form(scaled, features[None], np.ones(1)), False
         if scaling.is_identity or not BigM(program):
             with suppress(NumericalError):
-                search = BranchAndBound.of(program, solver, rounding=1 / 2)  # halves the solves spent on small steps
-                if basis is not None:
-                    search.solver.setBasis(basis)
+                # A generous share for rounding halves the solves spent on small steps.
+                search = BranchAndBound(program, Relaxation(program, solver), rounding=1 / 2)
+                search.lp.start_from(basis)
                 found = search.solve(program.step, program.lower, program.upper, gap)
-                solver, basis = search.solver, search.root_basis or basis
+                solver, basis = search.lp.solver(), search.root_basis or basis
                 found, settled = _checked(scaling, program, found, gap)
         if not settled or found.x is None:
             found = solve_program(extensive_form(problem, features[None], np.ones(1)), gap)

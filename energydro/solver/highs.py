@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import highspy
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from energydro.errors import InputError
 from energydro.solver import clock
-from energydro.solver.program import Floats, Integers, Program
+from energydro.solver.program import Floats, Program
 from energydro.solver.tolerances import INFINITE, LARGE_VALUE, PRIMAL, SMALL_ENTRY, SMALLEST_ENTRY
 
 Status = highspy.HighsModelStatus
@@ -118,25 +118,14 @@ def held(highs: highspy.Highs) -> Program:
     return Program(np.array(lp.col_cost_), matrix, row_lower, row_upper, lower, upper, np.zeros(len(lower)), lp.offset_)
 
 
-class Rows(NamedTuple):
-    """The parts of a sparse matrix by rows. SciPy takes longer to check them than HiGHS takes to add them."""
-
-    indptr: Integers
-    indices: Integers
-    data: Floats
-
-    @classmethod
-    def of(cls, matrix: Floats | sparse.csr_array) -> Self:
-        if isinstance(matrix, sparse.csr_array):
-            return cls(matrix.indptr, matrix.indices, matrix.data)
-        rows, columns = np.nonzero(matrix)
-        return cls(np.searchsorted(rows, np.arange(len(matrix) + 1)), columns, matrix[rows, columns])
-
-
-def add_rows(highs: highspy.Highs, matrix: sparse.csr_array | Rows, lower: Floats, upper: Floats) -> None:
+def add_rows(highs: highspy.Highs, matrix: Floats | sparse.csr_array, lower: Floats, upper: Floats) -> None:
     """Append rows, keeping the basis."""
-    status = highs.addRows(len(lower), lower, upper, len(matrix.data), matrix.indptr[:-1], matrix.indices, matrix.data)
-    check(status, "a cut")
+    if isinstance(matrix, sparse.csr_array):
+        starts, columns, entries = matrix.indptr[:-1], matrix.indices, matrix.data
+    else:  # SciPy takes longer to convert them than HiGHS takes to add them
+        rows, columns = np.nonzero(matrix)
+        starts, entries = np.searchsorted(rows, np.arange(len(matrix))), matrix[rows, columns]
+    check(highs.addRows(len(lower), lower, upper, len(entries), starts, columns, entries), "a cut")
 
 
 def add_columns(highs: highspy.Highs, lower: Floats, upper: Floats) -> None:

@@ -1,4 +1,4 @@
-"""Branch and bound on top of a linear program that HiGHS holds.
+"""Branch and bound on top of a linear relaxation.
 
 The steps of integer variables span six orders of magnitude, and a MIP solver that treats them all alike stalls on
 the small ones. So this search branches only on those that matter at the wanted gap, from the warm basis, and rounds
@@ -8,15 +8,14 @@ the rest one by one. If that does not settle it quickly, HiGHS's own MIP solver 
 import heapq
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from energydro.solver import clock, highs
-from energydro.solver.dense import DenseSimplex
 from energydro.solver.program import Floats, Integers, Program
+from energydro.solver.relaxation import Relaxation
 from energydro.solver.tolerances import (
     CROSSING,
     EPSILON,
@@ -24,7 +23,6 @@ from energydro.solver.tolerances import (
     LEAST_OBJECTIVE,
     MASTER_PRIMAL,
     MIP_INTEGRAL,
-    PRIMAL,
     WHOLE_BOUND,
 )
 
@@ -77,53 +75,20 @@ def is_coarse(program: Program) -> np.ndarray:
 
 
 class BranchAndBound:
-    """Minimises what ``solver`` holds, whose first columns are those of ``program``."""
+    """Minimises a relaxation ``lp``, whose first columns are those of a scaled ``program``: by default, its own."""
 
-    def __init__(self, solver: highspy.Highs, program: Program, rounding: float = ROUNDING) -> None:
-        self.solver, self.program, self.rounding = solver, program, rounding
-        self.columns = np.arange(len(program.cost), dtype=np.int32)
+    def __init__(self, program: Program, lp: Relaxation | None = None, rounding: float = ROUNDING) -> None:
+        self.program, self.lp, self.rounding = program, lp or Relaxation(program), rounding
         self.coarse = is_coarse(program)
         self.unit_cost = np.abs(program.cost) * program.step
         self.deadline = np.inf
         self.patience: int | None = None  # the nodes that HiGHS may take, where no proof is needed
         self.order = np.lexsort((-self.unit_cost, ~self.coarse))
         self.root_basis: highspy.HighsBasis | None = None  # of the last relaxation: a start for a like program
-        self.dense: DenseSimplex | None = None  # a copy of what the solver holds, which is asked first
-        self.proved_by: DenseSimplex | None = None
-
-    @classmethod
-    def of(cls, program: Program, solver: highspy.Highs | None = None, rounding: float = ROUNDING) -> Self:
-        """Return the search of a scaled program, which is loaded into a new solver or one that is given."""
-        solver = highs.load(program, solver)
-        highs.configure(solver, primal_feasibility_tolerance=MASTER_PRIMAL)
-        return cls(solver, program, rounding)
-
-    def loosen(self) -> None:
-        """Start afresh, with no presolve and with the tolerance of a second stage."""
-        self.dense = None
-        self.solver.clearSolver()
-        highs.configure(self.solver, presolve="off", primal_feasibility_tolerance=PRIMAL)
-
-    def _bound(self, lower: Floats, upper: Floats) -> None:
-        highs.check(self.solver.changeColsBounds(len(lower), self.columns, lower, upper), "a variable's bounds")
 
     def relax(self, lower: Floats, upper: Floats) -> tuple[float, Floats]:
         """Solve the linear program within these bounds."""
-        if self.dense is not None:
-            clock.left(self.deadline)
-            if answer := self.dense.solve(lower, upper):
-                self.proved_by = self.dense
-                return answer
-        self.proved_by = None
-        self._bound(lower, upper)
-        return highs.run(self.solver, self.deadline), highs.solution(self.solver)
-
-    def duals(self) -> tuple[Floats, Floats]:
-        """Return the reduced costs and the rows' multipliers in the last linear program."""
-        if (dense := self.proved_by) is not None:
-            return dense.dual[: dense.size], dense.dual[dense.size :]
-        solution = self.solver.getSolution()
-        return np.array(solution.col_dual), np.array(solution.row_dual)
+        return self.lp.solve(lower, upper, self.deadline)
 
     def solve(self, step: Floats, lower: Floats, upper: Floats, gap: float, deadline: float = np.inf) -> Found:
         """Return a solution in multiples of ``step``, within the relative ``gap`` if time allows.
@@ -132,13 +97,14 @@ class BranchAndBound:
         the ``patience`` ran out. That then doubles.
         """
         self.step, self.deadline = step, deadline
-        lower, upper = whole_bounds(step, lower, upper)
+        if is_mixed := step.any():
+            lower, upper = whole_bounds(step, lower, upper)
         value, x = self.relax(lower, upper)
         if abs(value) == np.inf:
             return Found(None, value, value)
-        if not step.any():
+        if not is_mixed:
             return Found(x, value, value)
-        self.root_basis, slack = self.solver.getBasis(), gap * max(abs(value), LEAST_OBJECTIVE)
+        self.root_basis, slack = self.lp.basis(), gap * max(abs(value), LEAST_OBJECTIVE)
         matters = (step > 0) & (self.coarse | (self.unit_cost > slack / 8))
         found = self._branch(matters, lower, upper, (value, x), slack)
         for whole in (matters, step > 0):
@@ -182,10 +148,9 @@ class BranchAndBound:
             value, _, x, lower, upper = heapq.heappop(nodes)
             open_ = self.order[(self._whole(x)[1] & matters)[self.order]]
             if not len(open_) or (best.x is None and not self.coarse[open_[0]]):
-                basis = self.solver.getBasis()
+                basis = self.lp.basis()
                 best = min(best, self._round(value, x, lower, upper, slack), key=lambda result: result.value)
-                if basis.valid:  # the last basis of a dive is a poor start once its bounds are lifted
-                    self.solver.setBasis(basis)
+                self.lp.start_from(basis)  # the last basis of a dive is a poor start once its bounds are lifted
             if not len(open_) or value >= best.value - slack:
                 bound = min(bound, value)
                 continue
@@ -229,10 +194,9 @@ class BranchAndBound:
 
     def _delegate(self, whole: np.ndarray, lower: Floats, upper: Floats, slack: float, needed: bool) -> Found:
         """Let HiGHS search, until the deadline, or into the grace after it if any solution is ``needed``."""
-        self._bound(lower, upper)
-        mip = highs.silent()
-        highs.configure(mip, small_matrix_value=self.solver.getOptionValue("small_matrix_value")[1])
-        highs.check(mip.passModel(self.solver.getLp()), "the master problem")
+        solver, mip = self.lp.solver(lower, upper), highs.silent()
+        highs.configure(mip, small_matrix_value=solver.getOptionValue("small_matrix_value")[1])
+        highs.check(mip.passModel(solver.getLp()), "the master problem")
         chosen, width = np.flatnonzero(whole), mip.getNumCol()
         count = len(chosen)
         highs.add_columns(mip, np.round(lower[chosen] / self.step[chosen]), np.round(upper[chosen] / self.step[chosen]))

@@ -195,7 +195,7 @@ class LevelSet:
         count = len(self.columns)
         cost, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
         cost[k + 1], (lower[k + 1], upper[k + 1]), upper[0] = weight, limits, level - self.first.offset
-        self.master.change_columns(self.columns, cost, lower, upper)
+        self.master.lp.change_columns(self.columns, cost, lower, upper)
 
     def _probed(self) -> Box:
         """Return the bounds of the first stage, drawn in to the numbers of large units that the cuts allow."""

@@ -122,7 +122,7 @@ def _fit(
             np.bincount(node, pull, count) + RIDGE
         )
         side = incidence.T @ (weight * log) + np.bincount(node, pull * level, count) + RIDGE * prior
-        factors = splu(sparse.csc_array(normal), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        factors = splu(sparse.csc_array(normal), "MMD_AT_PLUS_A", 0, 1, 1, options={"SymmetricMode": True})
         return factors.solve(side)
 
     size = solve(np.ones(len(log)), np.zeros(len(node)), np.zeros(count))

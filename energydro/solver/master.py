@@ -8,9 +8,9 @@ from scipy import sparse
 from energydro.solver import highs
 from energydro.solver.ambiguity import AmbiguitySet, Weighting
 from energydro.solver.big_m import BigM, solve_scaled
-from energydro.solver.dense import MOST_COLUMNS, MOST_ROWS, DenseSimplex
 from energydro.solver.integers import BranchAndBound, Found
 from energydro.solver.program import Floats, Integers, Program
+from energydro.solver.relaxation import Relaxation
 from energydro.solver.tolerances import BUDGETS, LARGE_ENTRY, NOISE, SMALL_ENTRY, SMALLEST_ENTRY, ZERO_DUAL
 
 ROOM = 400  # rows at which idle cuts are first cleared out
@@ -30,16 +30,13 @@ class Master:
         self, first: Program, ambiguity: AmbiguitySet, groups: int, careful: bool = False, kernel: bool = False
     ) -> None:
         self.first, self.ambiguity, self.groups, self.size = first, ambiguity, groups, len(first.cost)
-        self.solver, self.width = highs.silent(), self.size  # the columns before the price and the thetas
-        self.careful = careful
+        self.width = self.size  # the columns before the price and the thetas
+        self.careful, solver = careful, highs.silent()
         if careful:
-            highs.configure(
-                self.solver, large_matrix_value=np.inf, infinite_bound=np.inf, small_matrix_value=SMALLEST_ENTRY
-            )
-        highs.configure(self.solver, presolve="off")
-        self.search = BranchAndBound.of(first, self.solver)
-        if kernel and not careful and 0 < self.size <= MOST_COLUMNS and len(first.row_lower) <= MOST_ROWS:
-            self.search.dense = DenseSimplex(first)
+            highs.configure(solver, large_matrix_value=np.inf, infinite_bound=np.inf, small_matrix_value=SMALLEST_ENTRY)
+        highs.configure(solver, presolve="off")
+        self.lp = Relaxation(first, solver, kernel and not careful)
+        self.search = BranchAndBound(first, self.lp)
         self.group: Integers | None = None
         self.optimality_cuts = self.feasibility_cuts = self.solves = 0
         self.last_binding = np.full(len(first.row_lower), np.inf)  # by row, the solve; infinite for rows that stay
@@ -68,7 +65,7 @@ class Master:
         return Found(x, found.value, found.bound)
 
     def _read_duals(self, x: Floats, value: float, step: Floats) -> None:
-        reduced, multipliers = self.search.duals()
+        reduced, multipliers = self.lp.duals()
         if not step.any():
             self.reduced = reduced = reduced[: self.size]
             moving = np.abs(reduced) > ZERO_DUAL
@@ -79,7 +76,7 @@ class Master:
 
     def program(self, lower: Floats, upper: Floats) -> Program:
         """Return the master as it stands, with these bounds on the first stage."""
-        held, rest = highs.held(self.solver), slice(self.size, None)
+        held, rest = self.lp.program(), slice(self.size, None)
         lower, upper = np.r_[lower, held.lower[rest]], np.r_[upper, held.upper[rest]]
         return replace(held, lower=lower, upper=upper, step=np.r_[self.first.step, held.step[rest]])
 
@@ -110,38 +107,25 @@ class Master:
 
     def hold(self, form: Program) -> None:
         """Take in the second stage of an extensive form, at no cost. Its scenarios then need no feasibility cuts."""
-        start, later = self.solver.getNumCol(), slice(len(self.first.row_lower), None)
-        self.search.dense = None
-        highs.add_columns(self.solver, form.lower[self.size :], form.upper[self.size :])
+        start, later = self.lp.size, slice(len(self.first.row_lower), None)
+        self.lp.leave_kernel()
+        self.lp.add_columns(0 * form.cost[self.size :], form.lower[self.size :], form.upper[self.size :])
         self._add(form.matrix[later], form.row_lower[later], form.row_upper[later], np.inf, start)
 
     def hold_as_bound(self, form: Program) -> None:
         """Take in an extensive form whose weights are in the ambiguity set. No plan costs less than it does there."""
-        row = np.r_[highs.held(self.solver).cost, -form.cost[self.size :]]
+        row = np.r_[self.lp.program().cost, -form.cost[self.size :]]
         row[: self.size] -= form.cost[: self.size]
         self.hold(form)
         self._add(row[None], np.array([form.offset - self.first.offset]), np.array([np.inf]), np.inf, self.size)
 
     def track(self, functions: Floats) -> Integers:
         """Add free columns that equal the objective, less its constant, and these functions of the first stage."""
-        cost, count = highs.held(self.solver).cost, len(functions) + 1
+        cost, count = self.lp.program().cost, len(functions) + 1
         rows = np.vstack([cost, np.pad(functions, [(0, 0), (0, len(cost) - self.size)])])
-        highs.add_columns(self.solver, np.full(count, -np.inf), np.full(count, np.inf))
-        self._mirror()
+        columns = self.lp.add_columns(np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf))
         self._add(np.c_[rows, -np.eye(count)], np.zeros(count), np.zeros(count), np.inf, self.size)
-        return len(cost) + np.arange(count)
-
-    def change_columns(self, columns: Integers, cost: Floats, lower: Floats, upper: Floats) -> None:
-        """Give costs and bounds to the columns of `track`."""
-        highs.set_costs(self.solver, cost, columns[0])
-        highs.check(self.solver.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper), "a level")
-        if self.search.dense is not None:
-            self.search.dense.change_columns(columns, cost, lower, upper)
-
-    def _mirror(self) -> None:
-        """Give the kernel a new copy of the master, which has more columns now."""
-        if self.search.dense is not None:
-            self.search.dense = DenseSimplex(highs.held(self.solver))
+        return columns
 
     def add_feasibility_cuts(self, cuts: list[tuple[Floats, float]]) -> None:
         """Add those of a growing list of feasibility cuts that are new."""
@@ -176,24 +160,19 @@ class Master:
         """Drop the cuts that have been idle for longest. The room grows each time, so this cannot go on for ever."""
         if not self.careful and np.isfinite(self.last_binding).sum() > self.room:
             age = np.median(self.last_binding[np.isfinite(self.last_binding)])
-            idle = np.flatnonzero(self.last_binding < age)
-            if (dense := self.search.dense) is not None:
-                dense.delete_rows(idle := np.setdiff1d(idle, dense.active_rows()))
-            highs.check(self.solver.deleteRows(len(idle), idle.astype(np.int32)), "the removal of a cut")
+            idle = self.lp.delete_rows(np.flatnonzero(self.last_binding < age))
             self.last_binding, self.room = np.delete(self.last_binding, idle), self.room + 4
 
     def _add(self, rows: Floats | sparse.csr_array, lower: Floats, upper: Floats, binding: float, start: int) -> None:
         """Add rows whose columns past the first stage are those of the solver from ``start`` on."""
-        matrix = highs.Rows.of(rows)
-        if np.abs(matrix.data).max(initial=0) > LARGE_ENTRY:
+        if len(lower) and abs(rows).max() > LARGE_ENTRY:
             rows, lower, upper = self._shrunk(sparse.csr_array(rows), lower, upper)
-            matrix = highs.Rows.of(rows)
-        columns = matrix.indices + (start - self.size) * (matrix.indices >= self.size)
-        highs.add_rows(self.solver, matrix._replace(indices=columns), lower, upper)
-        if (dense := self.search.dense) is not None:
-            spread, own = np.zeros((len(lower), dense.size)), np.repeat(np.arange(len(lower)), np.diff(matrix.indptr))
-            spread[own, columns] = matrix.data
-            dense.add_rows(spread, lower, upper)
+        if isinstance(rows, sparse.csr_array):
+            columns = rows.indices + (start - self.size) * (rows.indices >= self.size)
+            rows = sparse.csr_array((rows.data, columns, rows.indptr), (len(lower), self.lp.size))
+        elif start > self.size:
+            rows = np.insert(rows, [self.size] * (start - self.size), 0, axis=1)
+        self.lp.add_rows(rows, lower, upper)
         self.last_binding = np.concatenate([self.last_binding, np.full(len(lower), binding)])
 
     def _shrunk(
@@ -220,8 +199,6 @@ class Master:
         priced = self.groups > 1 and self.ambiguity.budget > 0
         free = np.full(self.groups, np.inf)
         lower, upper = np.r_[self.ambiguity.least_price if priced else 0, -free], np.r_[np.inf if priced else 0, free]
-        self.width = self.solver.getNumCol()
-        highs.add_columns(self.solver, lower, upper)
-        highs.set_costs(self.solver, np.r_[self.ambiguity.budget / self.budget_unit, np.ones(self.groups)], self.width)
-        self._mirror()
+        cost = np.r_[self.ambiguity.budget / self.budget_unit, np.ones(self.groups)]
+        self.width = int(self.lp.add_columns(cost, lower, upper)[0])
         return rank * self.groups // len(rank)

@@ -130,7 +130,7 @@ class Node:
             violation, reduced = self._violation(box)
             if violation > PRIMAL:
                 return False, violation, self.date.slope(reduced), np.inf
-            region.master.search.loosen()  # too little for a cut, so the node is feasible to within rounding
+            region.master.lp.loosen()  # too little for a cut, so the node is feasible to within rounding
         self.known += [point for point in bounds.points if point.is_plan and point not in start]
         if found.x is None or (best := bounds.best(first.step)) is None:
             raise highs.NumericalError("the cuts of a later date stopped making progress")

@@ -5,8 +5,10 @@ import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from energydro.solver import dense
 from energydro.solver.dense import DenseSimplex
+from energydro.solver.kernel.active_set import OUTCOME, VIOLATED
+from energydro.solver.kernel.arrays import INFEASIBLE, OPTIMAL
+from energydro.solver.kernel.loader import KERNEL
 from energydro.solver.program import Program
 
 
@@ -56,7 +58,7 @@ def test_optima_duals_and_verdicts_are_right_as_rows_come_and_go(seeds):
         assert verdicts.count((status, True)) >= max(5, 4 * verdicts.count((status, False)))
 
 
-@pytest.mark.parametrize("claim", [dense.OPTIMAL, dense.INFEASIBLE])
+@pytest.mark.parametrize("claim", [OPTIMAL, INFEASIBLE])
 def test_a_claim_without_proof_is_not_believed(claim, monkeypatch):
     one, box = np.ones(1), (np.zeros(2), np.full(2, 3.0))
     simplex = DenseSimplex(
@@ -64,9 +66,9 @@ def test_a_claim_without_proof_is_not_believed(claim, monkeypatch):
     )
 
     def lie(_):
-        simplex.vertex.state[[dense.OUTCOME, dense.VIOLATED]] = claim, 2
+        simplex.vertex.state[[OUTCOME, VIOLATED]] = claim, 2
 
     with monkeypatch.context() as patch:
-        patch.setattr(dense.KERNEL, "load", lambda: {"find_vertex": lie})
+        patch.setitem(KERNEL.load(), "find_vertex", lie)
         assert simplex.solve(*box) is None
     assert simplex.solve(*box)[0] == 7

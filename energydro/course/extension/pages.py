@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from docutils import nodes
 from sphinx.addnodes import number_reference
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.transforms import SphinxTransform
 
 from energydro.course.extension.downloads import download_name
@@ -47,6 +49,22 @@ def _name_chapters(app: Sphinx, doctree: nodes.document, name: str) -> None:
         for text in list(reference.findall(nodes.Text)):
             if found := re.fullmatch(r"Section (\d+)", text):
                 text.parent.replace(text, nodes.Text(f"Chapter {found[1]}"))
+
+
+class _Labelled:
+    """The environment as `numref` needs it. Sphinx would load the target's whole page anew for each reference."""
+
+    def __init__(self, env: BuildEnvironment) -> None:
+        self.env, self.get_doctree = env, cache(env.get_doctree)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.env, name)
+
+
+def _load_targets_once(app: Sphinx, env: BuildEnvironment) -> None:
+    domain: Any = env.get_domain("std")
+    resolve, labelled = type(domain)._resolve_numref_xref, _Labelled(env)
+    domain._resolve_numref_xref = lambda _, *reference: resolve(domain, labelled, *reference)
 
 
 def _blank(app: Sphinx, name: str, source: list[str]) -> None:
@@ -102,6 +120,7 @@ def setup(app: Sphinx) -> None:
     app.add_enumerable_node(result_table, "table", html=(_open_table, _close_table))
     app.add_transform(NumberTables)
     app.connect("source-read", _blank)
+    app.connect("env-updated", _load_targets_once)
     app.connect("doctree-resolved", _name_chapters)
     app.connect("html-page-context", _finish_page)
     app.connect("html-page-context", _declare_once, priority=900)

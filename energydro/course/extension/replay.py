@@ -69,8 +69,7 @@ class Recording(NotebookClientInline):
     """Runs a chapter, and stores its outputs if no cell and no expression failed."""
 
     def start_client(self) -> None:
-        assert self.path is not None
-        self.entry = _entry(self.notebook, self.path.parent)
+        self.entry = self._kwargs["entry"]
         self.values: list[list[NotebookNode]] = []
         super().start_client()
 
@@ -118,9 +117,9 @@ def _client(notebook: NotebookNode, source: str, config: Any, logger: Any, read_
     if not isinstance(client, NotebookClientInline):
         return client
     path = Path(source)
-    if run := store.read(_entry(notebook, path.parent)):
+    if run := store.read(entry := _entry(notebook, path.parent)):
         return Replaying(notebook, path, config, logger, run=run)
-    return Recording(notebook, path, config, logger)
+    return Recording(notebook, path, config, logger, entry=entry)
 
 
 def setup(app: Sphinx) -> None:

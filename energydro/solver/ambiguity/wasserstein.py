@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from energydro.errors import InputError
 from energydro.solver.ambiguity.base import AmbiguitySet, Weighting
@@ -15,6 +14,8 @@ CACHED = 16_000  # distances that fit in the processor's cache
 
 def distances(reference: Floats, support: Floats) -> Floats:
     """Return the L1 distance from each reference sample (rows) to each support point (columns)."""
+    from scipy.spatial.distance import cdist  # slow to import, and not needed to read a plan
+
     if len(reference) * len(support) > MOST_DISTANCES:
         raise InputError(
             f"{len(reference):,} reference samples by {len(support):,} support points are more than the "

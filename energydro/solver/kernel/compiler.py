@@ -27,8 +27,8 @@ from numba.extending import (
 )
 from numba.np.numpy_support import from_dtype
 
-from energydro.solver.kernel import active_set, block, loader  # noqa: F401  (they mark their functions)
-from energydro.solver.kernel.records import DTYPES, ENTRY_POINTS, FUNCTIONS, bits_of, lowest_bit, row_of
+from energydro.solver.kernel import block, loader, vertex_certificate  # noqa: F401  (they mark their functions)
+from energydro.solver.kernel.records import DTYPES, ENTRY_POINTS, FUNCTIONS, bits_of, dot, lowest_bit, row_of
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 WORD = ir.IntType(64)
@@ -120,6 +120,7 @@ def _declare(name: str, function: Any) -> None:
 def _register() -> None:
     for function in FUNCTIONS:
         register_jitable(**OPTIONS, no_cfunc_wrapper=True)(function)
+    register_jitable(**OPTIONS, no_cfunc_wrapper=True, fastmath={"reassoc"})(dot)
     _declare("optimise", ENTRY_POINTS["optimise"])
 
 

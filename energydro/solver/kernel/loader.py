@@ -22,8 +22,8 @@ from platformdirs import user_cache_path
 from energydro.files import replacing
 from energydro.solver import clock
 
-PARTS = (("solve_each",), ("optimise", "find_vertex"))  # the entry points, in halves that compile side by side
-CALLED = ("solve_each", "find_vertex")  # from Python, with the address of one record
+PARTS = (("solve_each", "check_vertex"), ("optimise", "find_vertex"))  # the entry points; halves compile side by side
+CALLED = ("solve_each", "find_vertex", "check_vertex")  # from Python, with the address of one record
 HERE = Path(__file__).parent
 SOURCE = b"".join(path.read_bytes() for path in (*sorted(HERE.glob("*.py")), HERE.parent / "tolerances.py"))
 

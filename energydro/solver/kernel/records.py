@@ -51,6 +51,14 @@ def bits_of(number: float) -> int:
     return int(np.float64(number).view(np.int64))
 
 
+def dot(one: Floats, other: Floats, count: int) -> float:
+    """Return an inner product. `compiler` lets this sum alone be taken in any order, several terms at a time."""
+    total = 0.0
+    for k in range(count):
+        total += one[k] * other[k]
+    return total
+
+
 @compiled
 def most_violated(level: Floats, lower: Floats, upper: Floats, weight: Floats, count: int, tolerance: float) -> int:
     """Return the place whose squared violation over its weight is largest, to nine digits; -1 if there is none.
