@@ -1,4 +1,4 @@
-"""A few scenarios from which the effect of every parameter on every number of the model can be read."""
+"""A few scenarios that tell the effect of every parameter on every number of the model."""
 
 import numpy as np
 from scipy import sparse

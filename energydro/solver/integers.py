@@ -141,11 +141,21 @@ class BranchAndBound:
         self, matters: np.ndarray, lower: Floats, upper: Floats, root: tuple[float, Floats], slack: float
     ) -> Found:
         best, bound = Found(None, np.inf, np.inf), np.inf
-        nodes, count = [(root[0], 0, root[1], lower, upper)], 0
-        while nodes and nodes[0][0] < best.value - slack and count < MOST_NODES:
+        # A node is solved only when its turn comes. Until then it has its parent's value, and no solution.
+        nodes: list[tuple[float, int, Floats | None, Floats, Floats]] = [(root[0], 0, root[1], lower, upper)]
+        count, nearer = 0, None
+        while (nearer or nodes and nodes[0][0] < best.value - slack) and count < MOST_NODES:
             if best.x is not None and clock.now() > self.deadline:
                 break
-            value, _, x, lower, upper = heapq.heappop(nodes)
+            (value, number, x, lower, upper), nearer = nearer or heapq.heappop(nodes), None
+            if x is None:
+                if (solved := self.relax(lower, upper))[0] < np.inf:
+                    node = solved[0], number, solved[1], lower, upper
+                    if best.x is None and solved[0] < root[0] + slack:  # a first plan from here may end the search
+                        nearer = node
+                    else:
+                        heapq.heappush(nodes, node)
+                continue
             open_ = self.order[(self._whole(x)[1] & matters)[self.order]]
             if not len(open_) or (best.x is None and not self.coarse[open_[0]]):
                 basis = self.lp.basis()
@@ -156,11 +166,11 @@ class BranchAndBound:
                 continue
             j, floor, ceiling = open_[0], lower.copy(), upper.copy()
             ceiling[j], floor[j] = self._sides(x, j)
-            for child in ((lower, ceiling), (floor, upper)):
-                count += 1
-                value, x = self.relax(*child)
-                if value < np.inf:
-                    heapq.heappush(nodes, (value, count, x, *child))
+            count, up = count + 2, int(floor[j] - x[j] < x[j] - ceiling[j])
+            heapq.heappush(nodes, (value, -count - 1 + up, None, lower, ceiling))
+            heapq.heappush(nodes, (value, -count - up, None, floor, upper))
+        if nearer:
+            heapq.heappush(nodes, nearer)
         return Found(best.x, best.value, min(bound, best.value, nodes[0][0] if nodes else np.inf))
 
     def _round(self, value: float, x: Floats, lower: Floats, upper: Floats, slack: float) -> Found:
