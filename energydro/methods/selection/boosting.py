@@ -1,6 +1,6 @@
 """Boosted trees: one model for each target, on one split of the training set after another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xgboost
@@ -59,9 +59,10 @@ def spread(output: Floats) -> float:
     return float(output.std()) if np.ptp(output) > 0 else 1.0
 
 
-def boost(inputs: Floats, output: Floats) -> xgboost.Booster:
+def boost(inputs: xgboost.DMatrix, output: Floats) -> xgboost.Booster:
     """Return the model of an output that is measured in units of its `spread`."""
-    return xgboost.train(_SETTINGS, xgboost.DMatrix(inputs, output, nthread=1), TREES)
+    inputs.set_label(output)
+    return xgboost.train(_SETTINGS, inputs, TREES)
 
 
 def gain_shares(model: xgboost.Booster) -> Floats:
@@ -71,16 +72,17 @@ def gain_shares(model: xgboost.Booster) -> Floats:
     return gain / (gain.sum() or 1.0)
 
 
-def fit(examples: Examples, task: tuple[int, int]) -> Fit:
-    """Fit the model of one target on one split."""
-    repeat, target = task
-    (train, test), inputs, output = examples.split(repeat), examples.inputs, examples.outputs[:, target]
-    unit = spread(output[train])
-    model = boost(inputs[train], output[train] / unit)
-    predicted = unit * model.inplace_predict(inputs[test]).astype(float)
-    gain, scores = gain_shares(model), score(output[test], predicted)
-    if repeat > 0:
-        return Fit(gain, scores)
-    # TreeSHAP, as `shap.TreeExplainer` runs it. The last column is the model's mean.
-    shares = model.predict(xgboost.DMatrix(inputs[test], nthread=1), pred_contribs=True)
-    return Fit(gain, scores, predicted, unit * shares[:, :-1].astype(float))
+def fit(examples: Examples, task: tuple[int, Integers]) -> list[Fit]:
+    """Fit the models of some targets on one split. They share its inputs, which XGBoost sorts into bins once."""
+    repeat, targets = task
+    (train, test), inputs, fits = examples.split(repeat), examples.inputs, []
+    seen, unseen = (xgboost.DMatrix(inputs[rows], nthread=1) for rows in (train, test))
+    for output in examples.outputs.T[targets]:
+        unit = spread(output[train])
+        model = boost(seen, output[train] / unit)
+        predicted = unit * model.predict(unseen).astype(float)
+        fits.append(Fit(gain_shares(model), score(output[test], predicted)))
+        if repeat == 0:  # TreeSHAP, as `shap.TreeExplainer` runs it. The last column is the model's mean.
+            shares = model.predict(unseen, pred_contribs=True)
+            fits[-1] = replace(fits[-1], predicted=predicted, shap=unit * shares[:, :-1].astype(float))
+    return fits

@@ -1,6 +1,7 @@
 """Rank the uncertain parameters by how much they explain of what is built."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -121,11 +122,12 @@ def learn(
         raise InputError("The scenarios and the targets must have the same rows, in the same order.")
     scenarios, targets = scenarios.rename_axis(columns="parameter"), targets.rename_axis(columns="target")
     pool, examples = Pool(workers), Examples(scenarios.to_numpy(float), targets.to_numpy(float), seed)
-    tasks, fits = list(np.ndindex(repeats, targets.shape[1])), []
-    with progress("Learning", len(tasks), "model") as bar:
-        for model in pool.map(fit, pool.share(examples), tasks):
-            fits.append(model)
-            bar.update()
+    each = np.arange(targets.shape[1])
+    parts, fits = np.array_split(each, min(len(each), -(-pool.size // repeats))), []
+    with progress("Learning", repeats * len(each), "model") as bar:
+        for models in pool.map(fit, pool.share(examples), product(range(repeats), parts)):
+            fits += models
+            bar.update(len(models))
 
     names, unseen = scenarios.columns, scenarios.index[examples.split(0)[1]].rename("scenario")
     index = pd.MultiIndex.from_product([pd.RangeIndex(repeats, name="repeat"), targets.columns])

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+import xgboost
 from sklearn import metrics
 
 from energydro.errors import InputError
@@ -44,7 +45,7 @@ def test_shap_values_are_those_of_the_shap_library(selection):
 
     train, test = Examples(INPUTS.to_numpy(), TARGETS.to_numpy(), 0).split(0)
     output = TARGETS["both"].to_numpy()[train]
-    explainer = shap.TreeExplainer(boost(INPUTS.to_numpy()[train], output / spread(output)))
+    explainer = shap.TreeExplainer(boost(xgboost.DMatrix(INPUTS.to_numpy()[train]), output / spread(output)))
     expected = spread(output) * explainer.shap_values(INPUTS.to_numpy()[test])
     np.testing.assert_allclose(selection.shap.loc["both"], expected, atol=1e-5)
 
