@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -11,11 +12,12 @@ from scipy import sparse
 from energydro.model.costs import MCHF_PER_KT, PEAK_HOURS, PENALTY, CapacityCosts, paid_in_any_case
 from energydro.model.demand import HEAT
 from energydro.model.inputs import scenario_data
-from energydro.model.matrices import Matrices, cannot_run
+from energydro.model.matrices import REMEMBERED, Matrices, cannot_run
 from energydro.model.monthly_prices import with_monthly_prices
 from energydro.solver.program import Floats
 from energydro.solver.subproblems import FixedSolver, RecourseSolver
 from energydro.system.parameters import divides, multipliers
+from energydro.system.schema import MONTHS
 
 COLUMNS = (
     "investment",
@@ -35,6 +37,40 @@ MONTHLY_COLUMNS = ("investment", "operation", "total", "imports")
 NOISE = 1e-6  # GW: a shortfall below a kilowatt is the solver's rounding
 
 
+class Rates:
+    """What the accounts of all plans in one model have in common."""
+
+    def __init__(self, model: Matrices) -> None:
+        data, demand = model.system.data, model.quantities["demand"]
+        self.costs, self.meters = CapacityCosts(model.system), _meters(model)
+        self.existing, self.paid = data.min_capacity.values, paid_in_any_case(data)
+        self.carbon_price = MCHF_PER_KT * float(data.carbon_price)
+        self.hours = float(data.hours.sum())
+        heat = (data.layer.isin(HEAT) * data.hours).transpose(*demand.labels.dims).values.ravel()
+        # The splits move heat between layers and leave its total alone, so the constant says all.
+        self.heat_base = heat @ demand.constant.base
+        self.heat_effect = sparse.csr_array(heat[None] @ demand.constant.effect)
+
+
+_rates = lru_cache(REMEMBERED)(Rates)
+
+
+def _meters(model: Matrices) -> sparse.csr_array:
+    """Return the rows that read yearly amounts off a second-stage solution."""
+    data, columns, unserved = model.system.data, model.columns, model.quantities["unserved"]
+    recourse = model.elastic.recourse
+    meters = np.zeros((6, recourse.first_size + recourse.shape[1]))
+    for row, layers in enumerate((data.layer.isin(HEAT), ~data.layer.isin(HEAT))):
+        weight = (layers * data.hours).transpose(*unserved.labels.dims).values.ravel()
+        np.add.at(meters[row], unserved.columns, weight[unserved.rows] * unserved.entries.base)
+    meters[2, columns["uncovered_peak"]] = meters[3, columns["excess_emissions"]] = 1
+    power = data.resource_flow.sel(layer="ELECTRICITY", drop=True)
+    for row, rate in ((4, (data.resource_kind == "import") * power), (5, data.emissions)):
+        by_month = (rate * data.hours).transpose(*columns["supply"].index.names)
+        meters[row, columns["supply"]] = by_month.values.ravel()
+    return sparse.csr_array(meters[:, recourse.first_size :])
+
+
 class Accounts:
     """The first stage ``x`` of a system, ready to be run in blocks of scenarios.
 
@@ -44,30 +80,13 @@ class Accounts:
     def __init__(
         self, model: Matrices, x: Floats, kernel: bool = True, monthly_prices: Sequence[str] = ()
     ) -> None:
-        self.model, self.system, self.x = model, model.system, x
-        data = model.system.data
-        self.solver, self.costs = (
-            RecourseSolver(with_monthly_prices(model, monthly_prices), kernel),
-            CapacityCosts(model.system),
-        )
-        self.capacity = x[model.columns["new_capacity"]] + data.min_capacity.values
-        self.reported = self.capacity - paid_in_any_case(data)
-        self.carbon_price, self.hours = (
-            MCHF_PER_KT * float(data.carbon_price),
-            float(data.hours.sum()),
-        )
-        self.meters = self._meters()
-        count = model.features.count + data.month.size * len(monthly_prices)
+        self.model, self.system, self.x, self.rates = model, model.system, x, _rates(model)
+        self.solver = RecourseSolver(with_monthly_prices(model, monthly_prices), kernel)
+        self.capacity = x[model.columns["new_capacity"]] + self.rates.existing
+        self.reported = self.capacity - self.rates.paid
+        count = model.features.count + len(MONTHS) * len(monthly_prices)
         self.nominal = self._features(np.ones((1, count)))
         self.fixed = FixedSolver(self.solver, x, self.nominal)
-
-        demand = model.quantities["demand"]
-        heat = (data.layer.isin(HEAT) * data.hours).transpose(*demand.labels.dims).values.ravel()
-        # The splits move heat between layers and leave its total alone, so the constant says all.
-        self.heat_base, self.heat_effect = (
-            heat @ demand.constant.base,
-            sparse.csr_array(heat[None] @ demand.constant.effect),
-        )
 
     def extended(self, x: Floats, premium: float) -> Self:
         """Return the accounts of a first stage that adds to this one, at a ``premium``."""
@@ -76,27 +95,6 @@ class Accounts:
         later.fixed = FixedSolver(self.solver, x, self.nominal)
         later.reported = self.reported + (1 + premium) * added
         return later
-
-    def _meters(self) -> sparse.csr_array:
-        """Return the rows that read yearly amounts off a second-stage solution."""
-        data, columns, unserved = (
-            self.system.data,
-            self.model.columns,
-            self.model.quantities["unserved"],
-        )
-        meters = np.zeros((6, len(self.x) + self.model.elastic.recourse.shape[1]))
-        for row, layers in enumerate((data.layer.isin(HEAT), ~data.layer.isin(HEAT))):
-            weight = (layers * data.hours).transpose(*unserved.labels.dims).values.ravel()
-            np.add.at(meters[row], unserved.columns, weight[unserved.rows] * unserved.entries.base)
-        meters[2, columns["uncovered_peak"]] = meters[3, columns["excess_emissions"]] = 1
-        imported = (data.resource_kind == "import") * data.resource_flow.sel(
-            layer="ELECTRICITY", drop=True
-        )
-        for row, rate in ((4, imported), (5, data.emissions)):
-            meters[row, columns["supply"]] = (
-                (rate * data.hours).transpose(*columns["supply"].index.names).values.ravel()
-            )
-        return sparse.csr_array(meters[:, len(self.x) :])
 
     def _features(self, factors: Floats) -> Floats:
         count = self.model.features.count
@@ -115,34 +113,38 @@ class Accounts:
 
     def settle_months(self, factors: Floats) -> tuple[Floats, Floats]:
         """Return the same, and the `MONTHLY_COLUMNS` by scenario and month. They add up to it."""
-        data, supply = self.system.data, self.model.columns["supply"]
+        data, supply, rates = self.system.data, self.model.columns["supply"], self.rates
         features = self._features(factors)
         cost, solution = self._solve(features)
         years = self._years(factors, features, cost, solution)
         columns = supply.to_numpy() - len(self.x)
         in_month = supply.index.get_level_values("month").to_numpy()[:, None] == data.month.values
-        imported, burnt = self.meters[4:, columns].toarray()
-        prices = self.solver.recourse.cost.take(columns).each(features) - self.carbon_price * burnt
+        imported, burnt = rates.meters[4:, columns].toarray()
+        prices = self.solver.recourse.cost.take(columns).each(features) - rates.carbon_price * burnt
         operation, imports = (
             (rate * solution[:, columns]) @ in_month for rate in (prices, imported)
         )
-        investment = years[:, :1] * data.hours.values / self.hours
+        investment = years[:, :1] * data.hours.values / rates.hours
         return years, np.stack([investment, operation, investment + operation, imports], axis=2)
 
     def _years(self, factors: Floats, features: Floats, cost: Floats, solution: Floats) -> Floats:
-        factors = factors[:, : self.model.features.count]
-        features = features[:, : self.heat_effect.shape[1]]
-        heat, other, peak, excess, imports, burnt = self.meters @ solution.T
+        factors, rates = factors[:, : self.model.features.count], self.rates
+        features = features[:, : rates.heat_effect.shape[1]]
+        heat, other, peak, excess, imports, burnt = rates.meters @ solution.T
         operation = (
-            cost - PENALTY * (heat + other + PEAK_HOURS * peak + excess) - self.carbon_price * burnt
+            cost
+            - PENALTY * (heat + other + PEAK_HOURS * peak + excess)
+            - rates.carbon_price * burnt
         )
-        annualised, maintenance, building = self.costs.at(factors)
+        annualised, maintenance, building = rates.costs.at(factors)
         investment = (annualised * self.reported + maintenance * self.capacity).sum(axis=1)
         emissions = burnt + (building * self.capacity).sum(axis=1)
-        heat, other = (np.where(amount > NOISE * self.hours, amount, 0) for amount in (heat, other))
+        heat, other = (
+            np.where(amount > NOISE * rates.hours, amount, 0) for amount in (heat, other)
+        )
         peak, excess = (np.where(amount > NOISE, amount, 0) for amount in (peak, excess))
-        share = heat / np.maximum(self.heat_base + (self.heat_effect @ features.T)[0], NOISE)
-        money = investment, operation, investment + operation, self.carbon_price * emissions
+        share = heat / np.maximum(rates.heat_base + (rates.heat_effect @ features.T)[0], NOISE)
+        money = investment, operation, investment + operation, rates.carbon_price * emissions
         return np.column_stack(
             [*money, heat + peak > 0, heat, share, peak, other, imports, emissions, excess]
         )

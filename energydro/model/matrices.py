@@ -101,13 +101,13 @@ class Matrices:
     def first_stage(self, capacity: pd.Series, split: pd.Series, backup: str | None) -> Floats:
         """Return the vector ``x`` of a plan's decisions."""
         data, columns, x = self.system.data, self.columns, np.zeros(len(self.problem.first.cost))
-        capacity = capacity[data.technology.values]
-        x[columns["new_capacity"]] = capacity - data.min_capacity.values
-        x[columns["split"]] = split[columns["split"].index]
+        built = capacity.reindex(data.indexes["technology"]).to_numpy(float)
+        x[columns["new_capacity"].to_numpy()] = built - data.min_capacity.values
+        x[columns["split"].to_numpy()] = split.reindex(columns["split"].index).to_numpy()
         if backup is not None and "solar_backup" in columns:
             x[columns["solar_backup"][backup]] = 1
             if "backed_solar" in columns:
-                panels = capacity[data.role.values == "solar_heat"]
+                panels = built[data.role.values == "solar_heat"]
                 x[columns["backed_solar"][backup]] = panels.sum()
         return x
 
@@ -278,8 +278,8 @@ def _unknown_names(values: pd.Series, known: pd.Index) -> list[str]:
 
 
 def _out_of_range(values: pd.Series, lower: xr.DataArray, upper: xr.DataArray) -> list[str]:
-    least, most = lower.to_series(), upper.to_series()
-    values = values[least.index]
-    slack = SLACK * np.maximum(values.abs(), 1)
-    outside = least.index[~values.between(least - slack, most + slack)]
-    return [f"{n} is {values[n]:g}, outside {least[n]:g} to {most[n]:g}" for n in outside]
+    names, least, most = lower.indexes[lower.dims[0]], lower.values, upper.values
+    own = values.reindex(names).to_numpy(float)
+    slack = SLACK * np.maximum(np.abs(own), 1)
+    outside = np.flatnonzero(~((least - slack <= own) & (own <= most + slack)))
+    return [f"{names[k]} is {own[k]:g}, outside {least[k]:g} to {most[k]:g}" for k in outside]

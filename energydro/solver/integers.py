@@ -144,7 +144,7 @@ class BranchAndBound:
         # A node is solved only when its turn comes. Until then it has its parent's value, and no solution.
         nodes: list[tuple[float, int, Floats | None, Floats, Floats]] = [(root[0], 0, root[1], lower, upper)]
         count, nearer = 0, None
-        while (nearer or nodes and nodes[0][0] < best.value - slack) and count < MOST_NODES:
+        while (nearer or (nodes and nodes[0][0] < best.value - slack)) and count < MOST_NODES:
             if best.x is not None and clock.now() > self.deadline:
                 break
             (value, number, x, lower, upper), nearer = nearer or heapq.heappop(nodes), None

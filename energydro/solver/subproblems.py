@@ -207,9 +207,9 @@ class FixedSolver:
         """Return each scenario's cost, which is infinite if it is infeasible, and its solution."""
         central = self.solver.solve(np.zeros(0), scenarios.mean(axis=0, keepdims=True), self.start).basis
         answers = self.solver.solve(np.zeros(0), scenarios, central, solutions=True)
-        solutions = np.zeros((len(scenarios), len(self.units)))
-        solutions[:, self.kept] = answers.solution * self.units[self.kept]
-        return np.where(answers.outcome == OPTIMAL, answers.value * self.scaling.objective, np.inf), solutions
+        solutions = np.zeros((len(self.units), len(scenarios)))  # by variable, as they are mostly read
+        solutions[self.kept] = answers.solution.T * self.units[self.kept, None]
+        return np.where(answers.outcome == OPTIMAL, answers.value * self.scaling.objective, np.inf), solutions.T
 
 
 def _solve_part(solver: BatchSolver, part: tuple[Floats, Marks], x: Floats, run: int, seconds: float) -> Answers:

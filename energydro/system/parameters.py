@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -69,10 +70,12 @@ def complete(
         raise InputError(f"Expected factors by the names of parameters, such as {{'price.NG': 1.5}}, not {factors!r}.")
     table = factors if isinstance(factors, pd.DataFrame) else pd.DataFrame([dict(factors)])
     check_names(system, table.columns)
-    values = table.apply(pd.to_numeric, errors="coerce").reindex(columns=system.uncertainty.index, fill_value=1.0)
+    numbers = table if (table.dtypes == "float64").all() else table.apply(pd.to_numeric, errors="coerce")
+    values = numbers.reindex(columns=system.uncertainty.index, fill_value=1.0)
     stated = stated_units(table)
-    for name in (name for name, unit in stated.items() if unit):
-        if not (nominal := nominal_values(system)[name]):
+    with_units = [name for name, unit in stated.items() if unit]
+    for name, nominal in nominal_values(system)[with_units].items() if with_units else ():
+        if not nominal:
             raise InputError(f"{name} is 0 in this system, so its observations are no factors on it. Give it a value.")
         values[name] /= nominal
     array = values.to_numpy(float)
@@ -129,12 +132,15 @@ def nominal_values(system: System) -> pd.Series:
     return pd.Series([value(parameter) for parameter in parameters.itertuples()], parameters.index, float)
 
 
+@lru_cache(maxsize=8)
 def divides(system: System) -> np.ndarray:
     """Mark the efficiencies of an input. A better efficiency means less fuel, so their factor divides."""
     parameters, flow = system.uncertainty, system.data["flow"].transpose("technology", "layer")
     rows, columns = flow.indexes["technology"], flow.indexes["layer"]
     own = flow.values[rows.get_indexer(parameters["target"]), columns.get_indexer(parameters["column"])]
-    return (parameters["kind"] == "efficiency").to_numpy() & (own < 0)
+    marks = (parameters["kind"] == "efficiency").to_numpy() & (own < 0)
+    marks.flags.writeable = False
+    return marks
 
 
 def multipliers(factors: Floats, dividing: np.ndarray) -> Floats:
