@@ -26,6 +26,7 @@ from energydro.system.parameters import complete
 from energydro.system.sampling import BLOCK, Sampler, blocks, check_count, check_undrawn, stream
 
 COSTS = ("investment", "operation", "total")
+REHEARSED_FROM = 8 * BLOCK  # scenarios, from which it pays to solve the first block beforehand
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -239,6 +240,8 @@ def _simulate(
         rows = pd.MultiIndex.from_product([index, system.data.indexes["month"]])
         months = pd.DataFrame(by_month.reshape(len(rows), -1), rows, list(MONTHLY_COLUMNS))
     else:
+        if len(index) >= REHEARSED_FROM and not isinstance(plan, Policy):
+            accounts.rehearse(parts[0] if sampler is None else sampler.block(seed, "test", parts[0]))
         runner = Follower(plan, accounts, persistence) if isinstance(plan, Policy) else accounts
         shared, results = pool.share((runner, sampler, seed)), np.empty((len(index), len(columns)))
         with progress("Simulating", len(index)) as bar:

@@ -106,6 +106,10 @@ class Accounts:
             raise cannot_run(self.model)
         return costs, solutions
 
+    def rehearse(self, factors: Floats) -> None:
+        """Prepare for many scenarios like these."""
+        self.fixed.rehearse(self._features(factors))
+
     def settle(self, factors: Floats) -> Floats:
         """Return the `COLUMNS` for each of these scenarios."""
         features = self._features(factors)

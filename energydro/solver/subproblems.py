@@ -17,6 +17,7 @@ from energydro.solver.kernel.block import Answers, Blocks
 from energydro.solver.kernel.loader import KERNEL
 from energydro.solver.kernel.packing import pack
 from energydro.solver.kernel.records import Marks
+from energydro.solver.known_bases import KnownBases
 from energydro.solver.program import Floats, Integers, Program, Recourse
 from energydro.solver.scaling import Scaling, recourse_scaling
 from energydro.solver.settings import uses_kernel
@@ -98,11 +99,14 @@ def _slack_basis(recourse: Recourse) -> Marks:
 
 
 class BatchSolver:
-    """The solver of one scaled second stage. It carries the choice of ``kernel`` to whichever worker runs it."""
+    """The solver of one scaled second stage. It carries the choice of ``kernel`` to whichever worker runs it.
 
-    def __init__(self, recourse: Recourse, kernel: bool = True) -> None:
+    It may be told which features are ``used``. The others must then be zero in every scenario.
+    """
+
+    def __init__(self, recourse: Recourse, kernel: bool = True, used: np.ndarray | None = None) -> None:
         self.recourse, self.kernel = recourse, uses_kernel(kernel)
-        self.blocks = Blocks(pack(recourse))
+        self.blocks = Blocks(pack(recourse, used))
         self.cold_basis = _slack_basis(recourse)
         self.longest_run = int(np.clip(RUN_ROWS // max(recourse.shape[0], 1), 1, RUN if self.kernel else RUN // 8))
 
@@ -202,14 +206,29 @@ class FixedSolver:
         small, self.kept = at_first_stage(solver.recourse, x / early)
         self.solver = BatchSolver(small, whole.kernel)
         self.start = self.solver.solve(np.zeros(0), typical).basis
+        self.known: KnownBases | None = None
+
+    def rehearse(self, scenarios: Floats) -> None:
+        """Solve some scenarios for their bases, from which many like them then need a third fewer pivots."""
+        if self.solver.kernel:
+            self.known = KnownBases(
+                scenarios, self.solver.solve(np.zeros(0), scenarios, self._central(scenarios)).basis
+            )
+
+    def _central(self, scenarios: Floats) -> Marks:
+        return self.solver.solve(np.zeros(0), scenarios.mean(axis=0, keepdims=True), self.start).basis
 
     def solve(self, scenarios: Floats) -> tuple[Floats, Floats]:
         """Return each scenario's cost, which is infinite if it is infeasible, and its solution."""
-        central = self.solver.solve(np.zeros(0), scenarios.mean(axis=0, keepdims=True), self.start).basis
-        answers = self.solver.solve(np.zeros(0), scenarios, central, solutions=True)
+        if self.known is None:
+            order, start = np.arange(len(scenarios)), self._central(scenarios)
+        else:  # those of one basis go in a row, since the processor is faster at what it has just done
+            order = np.argsort(nearest := self.known.nearest(scenarios), kind="stable")
+            start = self.known.bases[nearest[order]]
+        answers, back = self.solver.solve(np.zeros(0), scenarios[order], start, solutions=True), np.argsort(order)
         solutions = np.zeros((len(self.units), len(scenarios)))  # by variable, as they are mostly read
-        solutions[self.kept] = answers.solution.T * self.units[self.kept, None]
-        return np.where(answers.outcome == OPTIMAL, answers.value * self.scaling.objective, np.inf), solutions.T
+        solutions[self.kept] = answers.solution[back].T * self.units[self.kept, None]
+        return np.where(answers.outcome == OPTIMAL, answers.value * self.scaling.objective, np.inf)[back], solutions.T
 
 
 def _solve_part(solver: BatchSolver, part: tuple[Floats, Marks], x: Floats, run: int, seconds: float) -> Answers:
@@ -223,7 +242,7 @@ class Subproblems:
     is_exact = True
 
     def __init__(self, recourse: Recourse, scenarios: Floats, pool: Pool, kernel: bool) -> None:
-        self.solver, self.scenarios, self.pool = BatchSolver(recourse, kernel), scenarios, pool
+        self.solver, self.scenarios, self.pool = BatchSolver(recourse, kernel, scenarios.any(axis=0)), scenarios, pool
         self.shared = pool.share(self.solver)
         self.bases: Marks = np.tile(self.solver.cold_basis, (len(scenarios), 1))
         self.seen = np.zeros(len(scenarios), bool)

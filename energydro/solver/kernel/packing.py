@@ -20,8 +20,8 @@ def _scales(rows: Integers, columns: Integers, sizes: Floats, shape: tuple[int, 
     return [2.0 ** np.round(part).clip(-MOST_SHIFT, MOST_SHIFT) for part in shift]
 
 
-def pack(recourse: Recourse) -> Packed:
-    """Sort, scale and flatten a second stage."""
+def pack(recourse: Recourse, used: np.ndarray | None = None) -> Packed:
+    """Sort, scale and flatten a second stage. Features that are not ``used`` are left out."""
     m, n = recourse.shape
     order = np.lexsort((recourse.rows, recourse.columns))
     links, own = np.split(order, [np.count_nonzero(recourse.columns < recourse.first_size)])
@@ -38,6 +38,9 @@ def pack(recourse: Recourse) -> Packed:
     ]
     scale = np.concatenate([factor for _, factor in parts])
     effect = sparse.csr_array(sparse.diags_array(scale) @ sparse.vstack([part.effect for part, _ in parts]))
+    if used is not None:
+        effect.data *= used[effect.indices]
+        effect.eliminate_zeros()
     varying = np.flatnonzero(np.diff(effect.indptr))
     return Packed(
         base=scale * np.concatenate([part.base for part, _ in parts]),
