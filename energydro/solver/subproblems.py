@@ -126,6 +126,12 @@ class BatchSolver:
         start, run = (self.cold_basis, len(scenarios)) if basis is None else (basis, run)
         if self.kernel:
             answers = self.blocks.solve(x, scenarios, start, run, solutions)
+            # A basis can be all but singular in another scenario. A cold start is still far quicker than HiGHS.
+            if basis is not None and len(failed := np.flatnonzero(answers.outcome == UNSETTLED)):
+                again = self.blocks.solve(x, scenarios[failed], self.cold_basis, 1, solutions)
+                for whole, part in zip(answers, again, strict=True):
+                    if solutions or whole is not answers.solution:  # which is then one row of scratch
+                        whole[failed] = part
         else:
             answers = self.blocks.unsettled(x, len(scenarios), start, solutions)
         solver = None
