@@ -24,7 +24,10 @@ class Relaxation:
     def solver(self, lower: Floats | None = None, upper: Floats | None = None) -> highspy.Highs:
         """Return HiGHS with the program as it stands, and with these bounds on the first columns."""
         if self._is_stale:
-            highs.load(self.program(), self._solver)
+            # HiGHS would have dropped the tiny entries of cuts. To `load`, they would be ones that it must keep.
+            program = self.program()
+            program.matrix.data[np.abs(program.matrix.data) <= self._solver.getOptionValue("small_matrix_value")[1]] = 0
+            highs.load(program, self._solver)
             self._is_stale = False
         if lower is not None and upper is not None:
             columns = np.arange(len(lower), dtype=np.int32)
