@@ -1,7 +1,5 @@
 """Bring in the integer variables: branch on the coarse ones in one tree whose cuts improve, and round the rest."""
 
-import heapq
-
 import numpy as np
 
 from energydro.solver import clock
@@ -70,11 +68,12 @@ def optimise_rest(region: TrustRegion, x: Floats, step: Floats, gap: float) -> N
 def _branch(region: TrustRegion, step: Floats, gap: float) -> None:
     """Try to close the gap among the first stages that are multiples of ``step``."""
     bounds = region.bounds
-    nodes, closed = [(-np.inf, 0, region.everywhere)], np.inf
+    nodes, closed, plunge = [(-np.inf, 0, region.everywhere)], np.inf, False
     for count in range(1, MOST_NODES):
         if not nodes or bounds.is_over() or not region.master.bounds_below:
             return
-        upper, (_, _, box) = bounds.upper(step), heapq.heappop(nodes)
+        nodes.remove(node := min(nodes, key=(lambda node: node[1]) if plunge else None))
+        upper, box = bounds.upper(step), node[2]
         found = region.propose(region.continuous, box, gap, upper, lambda x: is_integral(x, step))
         if found.bound == -np.inf:
             return
@@ -88,9 +87,11 @@ def _branch(region: TrustRegion, step: Floats, gap: float) -> None:
         else:
             children = _halves(box, found.x, step, region.first.cost)
         for side, child in enumerate(children):
-            heapq.heappush(nodes, (found.bound, -2 * count - side, child))
-        if (least := min(closed, nodes[0][0] if nodes else np.inf)) < np.inf:
+            nodes.append((found.bound, -2 * count - side, child))
+        if (least := min([closed, *(node[0] for node in nodes)])) < np.inf:
             bounds.lower = max(bounds.lower, least)
+        # Go on with the latest node while a plan from there could end the search, and else with the lowest.
+        plunge = len(children) == 2 and relative_gap(least, found.bound) <= gap
 
 
 def _halves(box: Box, x: Floats, step: Floats, cost: Floats) -> list[Box]:

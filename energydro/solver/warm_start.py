@@ -1,6 +1,7 @@
 """The first points of an accelerated solve: first stages that small extensive forms suggest."""
 
 import numpy as np
+from highspy import HighsBasis
 from scipy import sparse
 
 from energydro.solver import highs
@@ -9,6 +10,7 @@ from energydro.solver.big_m import solve_scaled
 from energydro.solver.extensive import extensive_form
 from energydro.solver.highs import NumericalError
 from energydro.solver.program import Floats, Program
+from energydro.solver.relaxation import Relaxation
 from energydro.solver.tolerances import ROUNDING, VALUE
 from energydro.solver.trust_region import TrustRegion
 
@@ -30,9 +32,9 @@ def begin(region: TrustRegion, start: Floats | None) -> None:
     elif not bounds.points and bounds.problem.recourse.is_large:
         _try_ample(region)
     elif not bounds.points:
-        _try(region, _for_mean(region, bounds.ambiguity.weigh(np.zeros(bounds.cuts.count))))
+        basis = _try_mean(region, bounds.ambiguity.weigh(np.zeros(bounds.cuts.count)), None)
         if bounds.ambiguity.budget > 0 and bounds.weighting is not None:
-            _try(region, _for_mean(region, bounds.weighting))
+            _try_mean(region, bounds.weighting, basis)
     _mend(region)
     _follow_worst(region)
     if bounds.points:
@@ -60,20 +62,23 @@ def begin_in_one_piece(region: TrustRegion) -> None:
         costs = bounds.cuts.points[-1][1]
 
 
-def _for_mean(region: TrustRegion, weighting: Weighting) -> Floats | None:
-    """Return the best relaxed first stage for the mean of the scenarios so weighted."""
+def _try_mean(region: TrustRegion, weighting: Weighting, basis: HighsBasis | None) -> HighsBasis | None:
+    """Try the best relaxed first stage for the mean of the scenarios so weighted. Return a basis for another mean."""
     bounds, count = region.bounds, region.bounds.cuts.count
     mean = weighting.probabilities(count) @ bounds.subproblems.scenarios[:count]
     scenarios = np.vstack([mean, bounds.subproblems.scenarios[count:]])
-    form = extensive_form(bounds.problem, scenarios, np.eye(len(scenarios))[0])
-    return solve_scaled(form.relaxed(), region.settings.gap, bounds.deadline).x
+    lp = Relaxation(form := extensive_form(bounds.problem, scenarios, np.eye(len(scenarios))[0]))
+    lp.start_from(basis)
+    value, x = lp.solve(form.lower, form.upper, bounds.deadline)
+    if abs(value) < np.inf:
+        _try(region, x)
+    return lp.basis()
 
 
-def _try(region: TrustRegion, x: Floats | None) -> None:
-    if x is not None:
-        region.centre = x[: len(region.first.cost)]
-        if region.first.admits(region.centre):
-            region.bounds.evaluate(region.centre)
+def _try(region: TrustRegion, x: Floats) -> None:
+    region.centre = x[: len(region.first.cost)]
+    if region.first.admits(region.centre):
+        region.bounds.evaluate(region.centre)
 
 
 def _try_ample(region: TrustRegion) -> None:
