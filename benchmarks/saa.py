@@ -16,6 +16,7 @@ from energydro.solver.extensive import extensive_form
 
 TIME_LIMIT = 400  # seconds for the other side
 PEER_SCENARIOS = 50
+SEEDS = range(3)
 
 
 @cache
@@ -24,12 +25,17 @@ def _prepared(cap: float | None) -> System:
     return matrices(system).system
 
 
-def planned(samples: int, workers: int, cap: float | None = None, **risk: float) -> Plan:
+def planned(samples: int, workers: int, cap: float | None = None, seed: int = 0, **risk: float) -> Plan:
     """Return our plan in whole units. Only the first call for a system builds its matrices."""
-    plan = solve_stochastic(_prepared(cap), samples=samples, gap=GAP, workers=workers, **risk)
+    plan = solve_stochastic(_prepared(cap), samples=samples, seed=seed, gap=GAP, workers=workers, **risk)
     if not plan.gap <= GAP:
         raise DisagreementError(f"The plan for {samples} scenarios has a gap of {plan.gap:.1e}.")
     return plan
+
+
+def planned_for_each_seed(samples: int, workers: int, **changes: float) -> list[Plan]:
+    """Return the plans of several samples. The iterations of one vary by half with any change to the solver."""
+    return [planned(samples, workers, seed=seed, **changes) for seed in SEEDS]
 
 
 def solved(samples: int, workers: int, repeats: int = 1) -> tuple[Plan, float]:
@@ -85,8 +91,8 @@ def hard() -> Iterator[Row]:
     """A cap that binds, and a worst case that rests on few scenarios. All cores."""
     cases = {"an emission cap of 25 Mt": {"cap": 25_000}, "a total-variation radius of 0.99": {"total_variation": 0.99}}
     for samples in (300, 1500):
-        works = (partial(planned, samples, local_cores(), **change) for change in ({}, *cases.values()))
+        works = (partial(planned_for_each_seed, samples, local_cores(), **change) for change in ({}, *cases.values()))
         usual, *others = (seconds for _, seconds in in_turn(*works))
         for name, ours in zip(cases, others, strict=True):
-            work = f"Time of SAA, {samples:,} scenarios, with {name}, against none"
+            work = f"Time of {len(SEEDS)} SAA solves of {samples:,} scenarios, with {name}, against none"
             yield Row(work, f"{duration(ours)} against {duration(usual)}", ours / usual, most=2)

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.rows import Row, against, agree, duration, in_new_process, in_turn, peak_bytes, timed
-from benchmarks.saa import planned, solved
+from benchmarks.saa import SEEDS, planned_for_each_seed, solved
 from energydro import Plan, simulate
 
 
 def workers() -> Iterator[Row]:
     """The answers must be the same to the last bit."""
-    (one, slow), (two, fast) = in_turn(*(partial(planned, 1500, n) for n in (1, 2)), repeats=5)
-    agree("Plans on one worker and two", one.capacity, two.capacity, 0)
-    yield against("SAA, 1,500 scenarios: two workers against one", fast, slow, 1.7)
-    (first, slow), (second, fast) = in_turn(*(partial(simulate, one, samples=20_000, workers=n) for n in (1, 2)))
+    (one, slow), (two, fast) = in_turn(*(partial(planned_for_each_seed, 1500, n) for n in (1, 2)))
+    agree("Plans on one worker and two", *([plan.capacity for plan in side] for side in (one, two)), 0)
+    yield against(f"{len(SEEDS)} SAA solves of 1,500 scenarios: two workers against one", fast, slow, 1.7)
+    (first, slow), (second, fast) = in_turn(*(partial(simulate, one[0], samples=20_000, workers=n) for n in (1, 2)))
     agree("Simulations on one worker and two", first.runs["total"], second.runs["total"], 0)
     yield against("Simulation: two workers against one", fast, slow, 1.7)
 

@@ -14,7 +14,7 @@ from energydro.methods.multistage.policy import Policy
 from energydro.methods.observed import Observations, Observed, is_observed, observed_scenarios
 from energydro.methods.plan import Plan
 from energydro.methods.planning import fix_plan, system_of
-from energydro.model.accounts import COLUMNS, MONTHLY_COLUMNS, Accounts
+from energydro.model.accounts import COLUMNS, MONTHLY_COLUMNS, Accounts, accounts_of
 from energydro.model.milp import Constraints
 from energydro.parallel import Pool, Workers
 from energydro.progress import progress
@@ -233,7 +233,7 @@ def _simulate(
         index, name, prices = pd.RangeIndex(samples, name="scenario"), scenarios, ()
         parts = blocks(samples)
 
-    accounts, months = Accounts(*fix_plan(plan, system, constraints), kernel, prices), None
+    accounts, months = accounts_of(*fix_plan(plan, system, constraints), kernel, prices), None
     columns = [*COLUMNS, "node"] if isinstance(plan, Policy) else list(COLUMNS)
     if isinstance(scenarios, Observed) and prices:
         results, by_month = accounts.settle_months(scenarios.factors)
@@ -241,14 +241,15 @@ def _simulate(
         months = pd.DataFrame(by_month.reshape(len(rows), -1), rows, list(MONTHLY_COLUMNS))
     else:
         if len(index) >= REHEARSED_FROM and not isinstance(plan, Policy):
-            accounts.rehearse(parts[0] if sampler is None else sampler.block(seed, "test", parts[0]))
+            accounts = accounts.rehearsed(parts[0] if sampler is None else sampler.block(seed, "test", parts[0]))
         runner = Follower(plan, accounts, persistence) if isinstance(plan, Policy) else accounts
         shared, results = pool.share((runner, sampler, seed)), np.empty((len(index), len(columns)))
         with progress("Simulating", len(index)) as bar:
             for number, part in enumerate(pool.map(_run_block, shared, parts)):
                 results[number * BLOCK :][: len(part)] = part
                 bar.update(len(part))
-    runs = pd.DataFrame(results, index, columns, copy=False).astype({"short": bool})
+    runs = pd.DataFrame(results, index, columns, copy=False)
+    runs["short"] = runs["short"].astype(bool)
     if isinstance(plan, Policy):
         runs["node"] = plan.capacities.index[runs["node"].astype(int)]
     return Outcome(runs, name, months)
@@ -298,4 +299,4 @@ def operate(
     True
     """
     factors = complete(system_of(plan), {} if scenario is None else scenario)
-    return Accounts(*fix_plan(plan, plan.system, constraints, only_scenario=factors[0])).flows(factors)
+    return accounts_of(*fix_plan(plan, plan.system, constraints, only_scenario=factors[0])).flows(factors)

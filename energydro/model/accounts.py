@@ -15,6 +15,7 @@ from energydro.model.inputs import scenario_data
 from energydro.model.matrices import REMEMBERED, Matrices, cannot_run
 from energydro.model.monthly_prices import with_monthly_prices
 from energydro.solver.program import Floats
+from energydro.solver.settings import uses_kernel
 from energydro.solver.subproblems import FixedSolver, RecourseSolver
 from energydro.system.parameters import divides, multipliers
 from energydro.system.schema import MONTHS
@@ -34,6 +35,7 @@ COLUMNS = (
     "excess_emissions",
 )
 MONTHLY_COLUMNS = ("investment", "operation", "total", "imports")
+REMEMBERED_PLANS = 24
 NOISE = 1e-6  # GW: a shortfall below a kilowatt is the solver's rounding
 
 
@@ -106,9 +108,11 @@ class Accounts:
             raise cannot_run(self.model)
         return costs, solutions
 
-    def rehearse(self, factors: Floats) -> None:
-        """Prepare for many scenarios like these."""
-        self.fixed.rehearse(self._features(factors))
+    def rehearsed(self, factors: Floats) -> Self:
+        """Return the accounts, prepared for many scenarios like these."""
+        prepared = copy(self)
+        prepared.fixed = self.fixed.rehearsed(self._features(factors))
+        return prepared
 
     def settle(self, factors: Floats) -> Floats:
         """Return the `COLUMNS` for each of these scenarios."""
@@ -182,3 +186,15 @@ class Accounts:
             "hours": data.hours,
         }
         return xr.Dataset(flows).transpose("technology", "resource", "layer", "month")
+
+
+def accounts_of(
+    model: Matrices, x: Floats, kernel: bool = True, monthly_prices: Sequence[str] = ()
+) -> Accounts:
+    """Return a plan's accounts. The last few are kept: a plan is often tested in several ways."""
+    return _remembered(model, x.tobytes(), uses_kernel(kernel), tuple(monthly_prices))
+
+
+@lru_cache(REMEMBERED_PLANS)
+def _remembered(model: Matrices, x: bytes, kernel: bool, prices: tuple[str, ...]) -> Accounts:
+    return Accounts(model, np.frombuffer(x).copy(), kernel, prices)

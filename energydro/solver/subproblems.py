@@ -214,12 +214,13 @@ class FixedSolver:
         self.start = self.solver.solve(np.zeros(0), typical).basis
         self.known: KnownBases | None = None
 
-    def rehearse(self, scenarios: Floats) -> None:
-        """Solve some scenarios for their bases, from which many like them then need a third fewer pivots."""
+    def rehearsed(self, scenarios: Floats) -> Self:
+        """Return a solver that knows these scenarios' bases. From those, like ones need a third fewer pivots."""
+        prepared = copy(self)
         if self.solver.kernel:
-            self.known = KnownBases(
-                scenarios, self.solver.solve(np.zeros(0), scenarios, self._central(scenarios)).basis
-            )
+            bases = self.solver.solve(np.zeros(0), scenarios, self._central(scenarios)).basis
+            prepared.known = KnownBases(scenarios, bases)
+        return prepared
 
     def _central(self, scenarios: Floats) -> Marks:
         return self.solver.solve(np.zeros(0), scenarios.mean(axis=0, keepdims=True), self.start).basis

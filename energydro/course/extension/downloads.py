@@ -89,14 +89,14 @@ def _number_cells(app: Sphinx, doctree: nodes.document) -> None:
             cell["classes"].append(f"cell-number-{cell['cell_index']}")
 
 
-def _without_colours(body: str) -> BeautifulSoup:
+def without_colours(body: str) -> BeautifulSoup:
     """Parse a page. The colours of its code, which are most of its tags, are left out."""
     plain = re.sub(r"(?s)<pre><span></span>.*?</pre>", lambda code: re.sub(r"</?span\b[^>]*>", "", code[0]), body)
     return BeautifulSoup(plain, "html.parser")
 
 
 def _text(body: str, pictures: Path) -> str:
-    page = _without_colours(body)
+    page = without_colours(body)
     for extra in page.select(".headerlink, .toctree-wrapper, script, style"):
         extra.decompose()
     for cell in page.select("div.cell"):

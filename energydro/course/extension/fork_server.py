@@ -18,7 +18,7 @@ from importlib import import_module
 LIBRARIES = (
     *("ipykernel.kernelapp", "ipykernel.debugger", "matplotlib.pyplot", "matplotlib.backends.backend_agg"),
     *("pandas", "pandas.io.formats.style", "xarray", "dask.array", "linopy", "highspy", "llvmlite.binding"),
-    *("scipy.optimize", "scipy.sparse.csgraph", "scipy.spatial", "scipy.stats", "filelock", "tqdm"),
+    *("scipy.optimize", "scipy.sparse.csgraph", "scipy.spatial", "scipy.stats", "filelock", "tqdm", "xgboost"),
 )
 SELDOM = 100_000  # allocations between two collections of garbage. The usual 700 slow down xarray.
 
@@ -36,13 +36,12 @@ def serve(listener: socket.socket) -> None:
     """Start a kernel for each request, until the standard input closes."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     server = os.getpid()
-    libraries = iter(LIBRARIES)  # at the first request: a build in which nothing has changed makes none
+    gc.disable()
+    for name in LIBRARIES:
+        with suppress(ImportError):
+            import_module(name)
+    gc.freeze()
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
-        gc.disable()
-        for name in libraries:
-            with suppress(ImportError):
-                import_module(name)
-        gc.freeze()
         with listener.accept()[0] as line:
             if not os.fork():
                 listener.close()

@@ -33,7 +33,11 @@ SELDOM_COLLECT = f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({fork
 AS_IN_A_KERNEL = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "PYDEVD_DISABLE_FILE_VALIDATION": "1"}
 # Or glibc hands each large array back to the system, and a fifth of a model's build goes into page faults.
 KEEP_MEMORY = dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**30))
-QUICK_PARTS = ("methods", "reference", "slides")
+TURNS = {
+    "slides": -1,
+    "reference": -1,
+    "methods": 1,
+}  # by part: read while the fork server starts, or fill the last gaps
 LONGEST_SOCKET_PATH = 90
 ACT_AFTER_READING = {"sphinx_multitoc_numbering", "sphinx_jupyterbook_latex"}  # but do not tell Sphinx so
 _server: list[str] = []  # the address of the fork server, while there is one
@@ -134,8 +138,8 @@ def _deal(pages: Sequence[str], processes: int) -> list[Any]:
     """Sphinx would give each process fixed runs of pages, and one would be left to finish alone."""
     if not _server:  # the pages are being written
         return make_chunks(pages, processes)
-    # Backwards by name, the slowest chapters come early. The quick parts fill the gaps at the end.
-    order = sorted(pages[::-1], key=lambda page: Path(page).parent.name in QUICK_PARTS)
+    # Backwards by name, the slowest chapters come early.
+    order = sorted(pages[::-1], key=lambda page: TURNS.get(Path(page).parent.name, 0))
     readers = multiprocessing.get_context("fork").Array("i", len(pages))
     return [Hand(order, readers, number + 1) for number in range(processes)]
 

@@ -18,6 +18,7 @@ from bs4 import BeautifulSoup, Tag
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
+from energydro.course.extension.downloads import without_colours
 from energydro.course.extension.pages import installed
 
 FOLDER = "book/slides"
@@ -54,7 +55,8 @@ def _include(app: Sphinx, config: Config) -> None:
 
 
 def _parsed(file: Path) -> BeautifulSoup:
-    return BeautifulSoup(file.read_text(encoding="utf-8"), "html.parser")
+    page = file.read_text(encoding="utf-8")
+    return without_colours(page[page.find("<article") : page.rfind("</article>")])
 
 
 def _borrowed(original: Tag, page: str) -> Tag:
