@@ -129,9 +129,8 @@ class BatchSolver:
             # A basis can be all but singular in another scenario. A cold start is still far quicker than HiGHS.
             if basis is not None and len(failed := np.flatnonzero(answers.outcome == UNSETTLED)):
                 again = self.blocks.solve(x, scenarios[failed], self.cold_basis, 1, solutions)
-                for whole, part in zip(answers, again, strict=True):
-                    if solutions or whole is not answers.solution:  # which is then one row of scratch
-                        whole[failed] = part
+                for name in Answers._fields if solutions else {*Answers._fields} - {"solution"}:
+                    getattr(answers, name)[failed] = getattr(again, name)
         else:
             answers = self.blocks.unsettled(x, len(scenarios), start, solutions)
         solver = None
@@ -249,7 +248,8 @@ class Subproblems:
     is_exact = True
 
     def __init__(self, recourse: Recourse, scenarios: Floats, pool: Pool, kernel: bool) -> None:
-        self.solver, self.scenarios, self.pool = BatchSolver(recourse, kernel, scenarios.any(axis=0)), scenarios, pool
+        self.solver = BatchSolver(recourse, kernel, used=np.count_nonzero(scenarios, axis=0) > 0)
+        self.scenarios, self.pool = scenarios, pool
         self.shared = pool.share(self.solver)
         self.bases: Marks = np.tile(self.solver.cold_basis, (len(scenarios), 1))
         self.seen = np.zeros(len(scenarios), bool)
@@ -268,8 +268,7 @@ class Subproblems:
         chosen = np.arange(len(self.scenarios)) if only is None else only
         order, count = np.argsort(self.place[chosen]), len(chosen)
         self._start_unseen(x, chosen[order], deadline)
-        runs = 2 * -(-count // (2 * self.solver.longest_run)) if count > min(RUN // 4, self.solver.longest_run) else 1
-        run = max(-(-count // runs), 2)
+        run = self._run_length(count)
         outcome, value, slope = np.empty(count, np.int8), np.empty(count), np.empty((count, len(x)))
         for wave in clock.waves(count, run, deadline):
             own = order[wave]
@@ -280,6 +279,14 @@ class Subproblems:
             for hand, answer in zip(hands, answers, strict=True):
                 outcome[hand], value[hand], slope[hand], _, self.bases[chosen[hand]], _ = answer
         return Pass(x, chosen, outcome == OPTIMAL, value, slope)
+
+    def _run_length(self, count: int) -> int:
+        """Cut a pass into an even number of runs, and all but a short one into enough to keep two cores busy."""
+        longest = self.solver.longest_run
+        if count <= min(RUN // 4, longest):
+            return max(count, 2)
+        runs = 2 * max(-(-count // (2 * longest)), 1 + (count > longest))
+        return max(-(-count // runs), 2)
 
     def _deal(self, count: int, run: int) -> list[Integers]:
         """Return the places on the tour for each task. The work changes along it, so a thread takes a run at a time.

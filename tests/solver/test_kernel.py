@@ -158,3 +158,26 @@ def test_arrays_that_do_not_fit_never_reach_the_machine_code():
             solver.solve(*arguments)
     with pytest.raises(TypeError, match="row must be an aligned, contiguous array of uint32"):
         Record(solver.blocks.packed._replace(row=solver.blocks.packed.row.astype(int)))
+
+
+@pytest.mark.parametrize("solutions", [True, False])
+def test_a_start_that_fails_is_tried_cold_before_highs_is_asked(solutions, monkeypatch):
+    random = np.random.default_rng(4)
+    plain = bounded_program(4)
+    problem, features = matrix_form(plain)
+    solver, x = subproblems.BatchSolver(problem.recourse), next(iter(first_stages(plain, random)))
+    expected, usual = solver.solve(x, features, solutions=solutions), solver.blocks.solve
+
+    def failing_when_warm(x, scenarios, basis, run, solutions):
+        if basis is solver.cold_basis:
+            return usual(x, scenarios, basis, run, solutions)
+        return solver.blocks.unsettled(x, len(scenarios), basis, solutions)
+
+    monkeypatch.setattr(solver.blocks, "solve", failing_when_warm)
+    answers = solver.solve(x, features, expected.basis, solutions)
+    assert (answers.effort >= 0).all() and (answers.outcome == expected.outcome).all()
+    solved = answers.outcome == OPTIMAL
+    assert solved.any() and answers.value[solved] == pytest.approx(expected.value[solved])
+    if solutions:
+        for s in range(len(features)):
+            check_answer(plain, s, x, answers)
