@@ -241,7 +241,8 @@ def _simulate(
         months = pd.DataFrame(by_month.reshape(len(rows), -1), rows, list(MONTHLY_COLUMNS))
     else:
         if len(index) >= REHEARSED_FROM and not isinstance(plan, Policy):
-            accounts = accounts.rehearsed(sampler.block(seed, "test", (0, BLOCK)) if sampler else parts[0])
+            first: Any = parts[0]
+            accounts = accounts.rehearsed(first if sampler is None else sampler.block(seed, "test", first))
         runner = Follower(plan, accounts, persistence) if isinstance(plan, Policy) else accounts
         shared, results = pool.share((runner, sampler, seed)), np.empty((len(index), len(columns)))
         with progress("Simulating", len(index)) as bar:
