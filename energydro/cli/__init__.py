@@ -26,10 +26,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # the usual 700 make imports and xarray a tenth slower
     try:
         args = parser().parse_args(arguments)
-        if arguments is None:
-            _hasten(args)
+        if is_program := arguments is None:
+            atexit.register(gc.freeze)  # or Python would search all its modules for garbage as it exits
         with _plain_warnings(), redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the result
-            result, text, *subject = _run(args)
+            result, text, *subject = _run(args, is_program)
         status = _show(as_json(result) if args.json else text)
         if subject and args.plot is not None:
             _draw(subject[0], args.plot)  # last, so that no fault in it can cost the result
@@ -45,12 +45,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _hasten(args: Namespace) -> None:
-    """Spare a process that runs one command some work at its start and at its end."""
-    atexit.register(gc.freeze)  # or Python would search all its modules for garbage as it exits
-    if args.command in ("solve", "simulate", "select") and args.scheduler is None:
-        # xarray imports Dask, if it can, only to see that an array is none of Dask's.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+def _start_xarray_without_dask() -> None:
+    """xarray looks for Dask once, and would import it only to see that an array is none of Dask's. That is slow."""
+    if "dask" not in sys.modules:
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        try:
+            import_module("xarray").DataArray([0.0], {"x": [0]}).sum()
+        finally:
+            del sys.modules["dask"]
 
 
 @contextmanager
@@ -68,7 +70,7 @@ def _fail(message: str) -> int:
     return BAD_INPUT
 
 
-def _run(args: Namespace) -> tuple[Any, ...]:
+def _run(args: Namespace, is_program: bool) -> tuple[Any, ...]:
     """Return a command's result as a JSON object, as text and, if it takes `--plot`, as the thing to draw."""
     if args.command == "mark" and args.out is None:
         if os.path.lexists(usual := f"marks-{args.number}.csv"):  # it may hold marks that were changed by hand
@@ -78,6 +80,8 @@ def _run(args: Namespace) -> tuple[Any, ...]:
         check_files(args)  # before the solvers are even imported
     if args.command in ("assign", "mark"):
         return getattr(import_module("energydro.cli.assignments"), args.command)(args)
+    if is_program and args.command in ("solve", "simulate", "select"):
+        _start_xarray_without_dask()
     command = import_module(f"energydro.cli.{args.command}")
     if args.command in ("book", "init"):
         return command.run(args)

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from energydro.errors import InputError
 from energydro.solver import clock
-from energydro.solver.program import Floats, Program
-from energydro.solver.tolerances import INFINITE, LARGE_VALUE, PRIMAL, SMALL_ENTRY, SMALLEST_ENTRY
+from energydro.solver.program import Floats, Program, least_violation
+from energydro.solver.tolerances import FEASIBLE, INFINITE, LARGE_VALUE, PRIMAL, SMALL_ENTRY, SMALLEST_ENTRY
 
 Status = highspy.HighsModelStatus
 VERDICTS = {Status.kInfeasible: np.inf, Status.kUnbounded: -np.inf}
@@ -144,6 +144,8 @@ def run(highs: highspy.Highs, deadline: float = np.inf) -> float:
     value, restarts = _run_once(highs, deadline), iter(RESTARTS)
     while value is None:
         if (options := next(restarts, None)) is None:
+            if _must_break_a_row(highs, deadline):
+                return np.inf
             if np.abs(solution(highs)).max(initial=0) > LARGE_VALUE:
                 raise DivergenceError
             raise NumericalError(f"HiGHS stopped with the status {highs.modelStatusToString(highs.getModelStatus())!r}")
@@ -153,6 +155,16 @@ def run(highs: highspy.Highs, deadline: float = np.inf) -> float:
         ):
             value = _run_once(highs, deadline)
     return value
+
+
+def _must_break_a_row(highs: highspy.Highs, deadline: float) -> bool:
+    """A program that is only just infeasible can lead every method astray. That of its least violation is feasible."""
+    try:
+        other = load(program := least_violation(held(highs)))
+    except NumericalError:
+        return False
+    configure(other, simplex_iteration_limit=100_000 + 100 * sum(program.matrix.shape))
+    return (_run_once(other, deadline) or 0) > FEASIBLE
 
 
 def _run_once(highs: highspy.Highs, deadline: float) -> float | None:

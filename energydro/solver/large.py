@@ -14,8 +14,8 @@ from scipy import sparse
 
 from energydro.parallel import Pool
 from energydro.solver import clock, highs
-from energydro.solver.program import Floats, Integers, Program, Recourse
-from energydro.solver.subproblems import Pass, check_finite, least_violation
+from energydro.solver.program import Floats, Integers, Program, Recourse, least_violation
+from energydro.solver.subproblems import Pass, check_finite
 from energydro.solver.tolerances import FEASIBLE, NEGLIGIBLE_DUAL, PRIMAL
 
 DEVEX = 1  # exact steepest-edge weights would take a solve with the basis for each row, at every start

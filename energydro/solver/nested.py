@@ -22,9 +22,9 @@ from energydro.solver.bounds import Point
 from energydro.solver.cut_pool import CutPool
 from energydro.solver.decomposition import SUBSAMPLE_GAP, Decomposition
 from energydro.solver.extensive import extensive_form
-from energydro.solver.program import Floats, Integers, Program, TwoStageProblem
+from energydro.solver.program import Floats, Integers, Program, TwoStageProblem, least_violation
 from energydro.solver.settings import Settings, relative_gap
-from energydro.solver.subproblems import Pass, least_violation
+from energydro.solver.subproblems import Pass
 from energydro.solver.tolerances import MASTER_PRIMAL, PRIMAL
 from energydro.solver.trust_region import Box, TrustRegion
 

@@ -71,6 +71,20 @@ class Program:
         return replace(self, step=np.zeros(len(self.step)))
 
 
+def least_violation(program: Program) -> Program:
+    """Return the program that minimises the violation of the rows. Its duals are a ray of the original's."""
+    rows, columns = program.matrix.shape
+    unit = sparse.eye_array(rows)
+    return replace(
+        program,
+        cost=np.r_[np.zeros(columns), np.ones(2 * rows)],
+        matrix=sparse.hstack([program.matrix, unit, -unit]),
+        lower=np.r_[program.lower, np.zeros(2 * rows)],
+        upper=np.r_[program.upper, np.full(2 * rows, np.inf)],
+        offset=0.0,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Affine:
     """A vector that depends on the scenario: ``base + effect @ features``."""

@@ -1,13 +1,12 @@
 """Solve the second stage of many scenarios for one first stage."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Protocol, Self
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from energydro.errors import InputError
 from energydro.parallel import Pool
@@ -18,7 +17,7 @@ from energydro.solver.kernel.loader import KERNEL
 from energydro.solver.kernel.packing import pack
 from energydro.solver.kernel.records import Marks
 from energydro.solver.known_bases import KnownBases
-from energydro.solver.program import Floats, Integers, Program, Recourse
+from energydro.solver.program import Floats, Integers, Recourse, least_violation
 from energydro.solver.scaling import Scaling, recourse_scaling
 from energydro.solver.settings import uses_kernel
 from energydro.solver.simplify import at_first_stage
@@ -60,20 +59,6 @@ class Passes(Protocol):
     is_exact: bool
 
     def evaluate(self, x: Floats, only: Integers | None = None, deadline: float = np.inf) -> Pass: ...
-
-
-def least_violation(program: Program) -> Program:
-    """Return the program that minimises the violation of the rows. Its duals are a ray of the original's."""
-    rows, columns = program.matrix.shape
-    unit = sparse.eye_array(rows)
-    return replace(
-        program,
-        cost=np.r_[np.zeros(columns), np.ones(2 * rows)],
-        matrix=sparse.hstack([program.matrix, unit, -unit]),
-        lower=np.r_[program.lower, np.zeros(2 * rows)],
-        upper=np.r_[program.upper, np.full(2 * rows, np.inf)],
-        offset=0.0,
-    )
 
 
 def check_finite(value: float) -> None:

@@ -36,6 +36,19 @@ def test_every_change_reaches_the_program_that_is_solved(seed, leaves_at):
         assert highs.run(lp.solver()) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("least", [1.5, 2.001])
+def test_where_highs_goes_astray_the_least_violation_tells_if_there_is_no_solution(least, monkeypatch):
+    ones, usual = np.ones(2), highs._run_once
+    row = sparse.csr_array(ones[None]), np.array([least]), np.array([np.inf])
+    lp = Relaxation(Program(ones, *row, 0 * ones, ones, 0 * ones))
+    monkeypatch.setattr(highs, "_run_once", lambda own, end: None if own is lp.solver() else usual(own, end))
+    if least > 2:
+        assert lp.solve(0 * ones, ones, np.inf)[0] == np.inf
+    else:
+        with pytest.raises(highs.NumericalError):
+            lp.solve(0 * ones, ones, np.inf)
+
+
 def test_highs_is_spared_the_rounding_residue_of_a_cut_that_the_kernel_held():
     """Next to an emission cap, such entries leave it unable to solve the master."""
     ones = np.ones(2)

@@ -33,11 +33,8 @@ SELDOM_COLLECT = f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({fork
 AS_IN_A_KERNEL = {"MPLBACKEND": "module://matplotlib_inline.backend_inline", "PYDEVD_DISABLE_FILE_VALIDATION": "1"}
 # Or glibc hands each large array back to the system, and a fifth of a model's build goes into page faults.
 KEEP_MEMORY = dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**30))
-TURNS = {
-    "slides": -1,
-    "reference": -1,
-    "methods": 1,
-}  # by part: read while the fork server starts, or fill the last gaps
+# Parts that are read first, while the fork server starts, and last, to fill the gaps. Both are quick.
+TURNS = {"slides": -1, "reference": -1, "methods": 1}
 LONGEST_SOCKET_PATH = 90
 ACT_AFTER_READING = {"sphinx_multitoc_numbering", "sphinx_jupyterbook_latex"}  # but do not tell Sphinx so
 _server: list[str] = []  # the address of the fork server, while there is one
