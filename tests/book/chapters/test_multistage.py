@@ -37,7 +37,9 @@ def test_waiting_pays_only_with_sticky_prices_and_less_on_fresh_paths(page):
 def test_what_is_built_now_and_what_waits(page):
     now, added = page.power.loc["Now"], page.watched.additions
     assert (now.loc["Wind"] > 5).all() and (now.loc["Hydro dam (new)"] > 0.4).all()
-    assert now.loc["Gas (CCGT)", page.sticky].max() < 0.1 and (added["CCGT"] > 0.5).mean() > 0.5
+    # Whether a first unit is ordered now or later can be a tie within the gap.
+    gas_now, gas_later = (page.power.loc[when].loc["Gas (CCGT)", page.sticky] for when in ("Now", "Later"))
+    assert (gas_now < gas_later / 2).all() and (added["CCGT"] > 0.5).mean() > 0.5
     coal = page.seen[added["COAL_US"] > 1]
     assert len(coal) and (coal["price.NG"] > np.maximum(coal["price.COAL"], 1)).all()
     high, heating = page.seen["price.NG"] >= page.switch, added.filter(like="DEC_")
