@@ -8,7 +8,7 @@ import os
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from functools import cache, partial
 from numbers import Integral
@@ -107,6 +107,28 @@ class Pool:
         finally:
             for task in pending:
                 task.cancel()
+
+    def each(self, function: Callable[[Item], object], items: Sequence[Item]) -> None:
+        """Call a function on each item, in any order, on this machine: for short tasks that write to shared arrays.
+
+        The caller's thread works too, and does not wait for a helper that a busy machine has not started.
+        """
+        left = iter(items)
+
+        def work() -> None:
+            try:
+                for item in left:
+                    function(item)
+            finally:
+                deque(left, 0)  # after a fault, nobody goes on
+
+        count = min(self.size, len(items)) - 1 if self.client is None else 0
+        helpers = [_threads(self.size, os.getpid()).submit(work) for _ in range(count)]
+        try:
+            work()
+        finally:
+            for helper in [helper for helper in helpers if not helper.cancel()]:
+                helper.result()
 
     def _from_cluster(self, task: Any) -> Any:
         """Wait for a task. Dask itself would wait for ever if no worker is left."""

@@ -11,10 +11,10 @@ from energydro.methods.stochastic import MOST_SCENARIOS
 from energydro.model.matrices import Matrices
 from energydro.parallel import Pool
 from energydro.solver.ambiguity import Expectation
+from energydro.solver.batch import evaluate
 from energydro.solver.benders import Benders, Solution
 from energydro.solver.program import Floats
 from energydro.solver.settings import Settings, relative_gap
-from energydro.solver.subproblems import evaluate
 from energydro.solver.support.box import BoxBall, rises, roles
 from energydro.system import System
 from energydro.system.grid import Grid

@@ -10,11 +10,11 @@ from energydro.errors import InfeasibleError
 from energydro.model.constraints import with_rows
 from energydro.model.matrices import Matrices, matrices
 from energydro.solver import clock, highs
+from energydro.solver.batch import evaluate
 from energydro.solver.extensive import extensive_form, solve_program
 from energydro.solver.program import Affine, Floats, Program, TwoStageProblem, least_violation
 from energydro.solver.settings import SINGLE_GAP
 from energydro.solver.simplify import without_columns
-from energydro.solver.subproblems import evaluate
 
 DEMANDS = {
     "ELECTRICITY": "electricity",

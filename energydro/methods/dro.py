@@ -22,10 +22,10 @@ from energydro.parallel import Pool, Workers
 from energydro.solver import clock
 from energydro.solver.ambiguity import Expectation
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
+from energydro.solver.batch import evaluate, start_clock
 from energydro.solver.benders import Benders, Solution
 from energydro.solver.program import Floats, Integers, TwoStageProblem
 from energydro.solver.settings import GAP, Settings
-from energydro.solver.subproblems import evaluate, start_clock
 from energydro.solver.support.generation import Generation
 from energydro.system import System
 from energydro.system.correlation import Correlation

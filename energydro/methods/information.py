@@ -19,12 +19,12 @@ from energydro.parallel import Pool, Workers
 from energydro.progress import progress
 from energydro.solver import clock
 from energydro.solver.ambiguity import Expectation
+from energydro.solver.batch import RecourseSolver, start_clock
 from energydro.solver.benders import Benders
 from energydro.solver.extensive import extensive_form, solve_in_turn
 from energydro.solver.program import Floats, TwoStageProblem
 from energydro.solver.saa_gap import half_width
 from energydro.solver.settings import GAP, Settings
-from energydro.solver.subproblems import RecourseSolver, start_clock
 from energydro.solver.tour import tour
 from energydro.system import System
 from energydro.system.correlation import Correlation

@@ -19,11 +19,11 @@ from energydro.problem.own_ambiguity import OwnAmbiguity
 from energydro.problem.scenarios import Probabilities, Scenarios
 from energydro.solver import clock
 from energydro.solver.ambiguity import from_settings
+from energydro.solver.batch import start_clock
 from energydro.solver.benders import Benders
 from energydro.solver.program import Floats
 from energydro.solver.saa_gap import GapEstimate, estimate_gap
 from energydro.solver.settings import GAP, Settings
-from energydro.solver.subproblems import start_clock
 from energydro.system import System
 from energydro.system.correlation import Correlation
 from energydro.system.parameters import SUPPLY_CRITICAL, complete, worst

@@ -14,9 +14,10 @@ from energydro.model.demand import HEAT
 from energydro.model.inputs import scenario_data
 from energydro.model.matrices import REMEMBERED, Matrices, cannot_run
 from energydro.model.monthly_prices import with_monthly_prices
+from energydro.solver.batch import RecourseSolver
+from energydro.solver.fixed import FixedSolver
 from energydro.solver.program import Floats
 from energydro.solver.settings import uses_kernel
-from energydro.solver.subproblems import FixedSolver, RecourseSolver
 from energydro.system.parameters import divides, multipliers
 from energydro.system.schema import MONTHS
 

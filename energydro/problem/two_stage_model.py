@@ -20,10 +20,10 @@ from energydro.problem.scenarios import Probabilities, Scale, Scenarios, Table, 
 from energydro.problem.stages import Stages
 from energydro.solver.ambiguity import DIVERGENCES, AmbiguitySet, Expectation, MeanCVaR, TotalVariation
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
+from energydro.solver.batch import RecourseSolver, evaluate, start_clock
 from energydro.solver.benders import Benders
 from energydro.solver.program import Floats
 from energydro.solver.settings import Settings
-from energydro.solver.subproblems import RecourseSolver, evaluate, start_clock
 
 DEFAULT_GAP = 1e-6
 

@@ -13,13 +13,13 @@ from energydro.errors import InfeasibleError, InputError
 from energydro.parallel import Pool
 from energydro.solver import clock
 from energydro.solver.ambiguity import AmbiguitySet, Expectation
+from energydro.solver.batch import start_clock
 from energydro.solver.big_m import BigM, complemented
 from energydro.solver.decomposition import Decomposition, Solution
 from energydro.solver.highs import DivergenceError, NumericalError
 from energydro.solver.program import Affine, Floats, TwoStageProblem
 from energydro.solver.scaling import Scaling, TwoStageScaler
 from energydro.solver.settings import Settings, relative_gap, uses_kernel
-from energydro.solver.subproblems import start_clock
 from energydro.solver.tolerances import BIG_M, DESCENT, FEASIBLE, INFINITE, SMALL_COST, VALUE
 
 __all__ = ["Benders", "Solution"]

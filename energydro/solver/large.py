@@ -14,8 +14,9 @@ from scipy import sparse
 
 from energydro.parallel import Pool
 from energydro.solver import clock, highs
+from energydro.solver.batch import check_finite
 from energydro.solver.program import Floats, Integers, Program, Recourse, least_violation
-from energydro.solver.subproblems import Pass, check_finite
+from energydro.solver.subproblems import Pass
 from energydro.solver.tolerances import FEASIBLE, NEGLIGIBLE_DUAL, PRIMAL
 
 DEVEX = 1  # exact steepest-edge weights would take a solve with the basis for each row, at every start

@@ -13,10 +13,10 @@ from energydro.parallel import Pool
 from energydro.progress import progress
 from energydro.solver import clock
 from energydro.solver.ambiguity import Expectation
+from energydro.solver.batch import Evaluator
 from energydro.solver.benders import Benders
 from energydro.solver.program import Floats, TwoStageProblem
 from energydro.solver.settings import Settings
-from energydro.solver.subproblems import Evaluator
 
 
 @dataclass(frozen=True, eq=False)

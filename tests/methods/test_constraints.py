@@ -13,7 +13,7 @@ from scipy import optimize, sparse
 import energydro as ed
 from energydro.methods import dro
 from energydro.model.constraints import constrained
-from energydro.solver.subproblems import evaluate
+from energydro.solver.batch import evaluate
 from energydro.system.parameters import SUPPLY_CRITICAL, worst
 
 ISLAND = island()

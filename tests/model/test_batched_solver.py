@@ -7,7 +7,7 @@ import xarray as xr
 from energydro import build_model, sample, solve_worst_case
 from energydro.model.costs import SHORTFALLS
 from energydro.model.matrices import matrices
-from energydro.solver.subproblems import evaluate
+from energydro.solver.batch import evaluate
 
 FIRST_STAGE_RULES = ["dam_storage", "converter_plant", "efficiency", "grid", "heat_network"]
 BACKUPS = ["DEC_BOILER_GAS", "DEC_HP_ELEC", "DEC_BOILER_OIL"]

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 
 from energydro import TwoStageModel
-from energydro.solver import subproblems
+from energydro.solver.kernel.loader import KERNEL
 
 either_solver = pytest.mark.parametrize("kernel", [True, False], ids=["kernel", "HiGHS alone"])
 
@@ -140,7 +140,7 @@ def test_load_shedding_at_a_high_value_of_lost_load(systems, kernel):
 
 
 def test_without_the_kernel_nothing_calls_it(systems, monkeypatch):
-    monkeypatch.setattr(subproblems.KERNEL, "load", lambda: pytest.fail("the kernel ran"))
+    monkeypatch.setattr(KERNEL, "load", lambda: pytest.fail("the kernel ran"))
     model = TwoStageModel(lambda fuel: systems[fuel], list(RENT))
     plan = model.solve_cvar({"fuel": FUEL}, kernel=False)
     assert model.evaluate(plan, {"fuel": FUEL}, kernel=False).cvar() == pytest.approx(plan.objective)

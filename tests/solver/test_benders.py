@@ -15,9 +15,9 @@ from energydro.model.matrices import matrices
 from energydro.solver import bounds
 from energydro.solver.ambiguity import Expectation, MeanCVaR, TotalVariation
 from energydro.solver.ambiguity.wasserstein import Wasserstein
+from energydro.solver.batch import evaluate
 from energydro.solver.benders import Benders
 from energydro.solver.settings import Settings
-from energydro.solver.subproblems import evaluate
 
 both_ways = pytest.mark.parametrize("accelerated", [True, False], ids=["accelerated", "plain"])
 

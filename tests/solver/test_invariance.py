@@ -20,11 +20,11 @@ from energydro.model.matrices import matrices
 from energydro.solver import big_m, decomposition, highs
 from energydro.solver.ambiguity import AmbiguitySet, Expectation, TotalVariation, Wasserstein
 from energydro.solver.ambiguity.wasserstein import separation_program
+from energydro.solver.batch import evaluate
 from energydro.solver.benders import Benders
 from energydro.solver.extensive import extensive_form, solve_in_turn, solve_program
 from energydro.solver.scaling import TwoStageScaler
 from energydro.solver.settings import Settings
-from energydro.solver.subproblems import evaluate
 
 GAP = 1e-6
 

@@ -8,11 +8,10 @@ from plain_programs import Plain, matrix_form, random_program
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from energydro.errors import InputError
-from energydro.solver import subproblems
+from energydro.solver.batch import BatchSolver, RecourseSolver, evaluate
 from energydro.solver.kernel import block
 from energydro.solver.kernel.arrays import INFEASIBLE, OPTIMAL
 from energydro.solver.kernel.records import Record
-from energydro.solver.subproblems import RecourseSolver, evaluate
 
 
 def sides(plain, s):
@@ -152,7 +151,7 @@ class Uncompiled:
 
 def test_arrays_that_do_not_fit_never_reach_the_machine_code():
     problem, scenarios = matrix_form(bounded_program(1))
-    solver, x = subproblems.BatchSolver(problem.recourse), problem.first.lower
+    solver, x = BatchSolver(problem.recourse), problem.first.lower
     for arguments in ((np.r_[x, 0], scenarios), (x, np.c_[scenarios, np.ones(len(scenarios))])):
         with pytest.raises(ValueError, match="do not fit"):
             solver.solve(*arguments)
@@ -165,13 +164,12 @@ def test_a_start_that_fails_is_tried_cold_before_highs_is_asked(solutions, monke
     random = np.random.default_rng(4)
     plain = bounded_program(4)
     problem, features = matrix_form(plain)
-    solver, x = subproblems.BatchSolver(problem.recourse), next(iter(first_stages(plain, random)))
+    solver, x = BatchSolver(problem.recourse), next(iter(first_stages(plain, random)))
     expected, usual = solver.solve(x, features, solutions=solutions), solver.blocks.solve
 
-    def failing_when_warm(x, scenarios, basis, run, solutions):
-        if basis is solver.cold_basis:
-            return usual(x, scenarios, basis, run, solutions)
-        return solver.blocks.unsettled(x, len(scenarios), basis, solutions)
+    def failing_when_warm(x, scenarios, out, order, run, pool):
+        if (out.basis[order] == solver.cold_basis).all():
+            usual(x, scenarios, out, order, run, pool)
 
     monkeypatch.setattr(solver.blocks, "solve", failing_when_warm)
     answers = solver.solve(x, features, expected.basis, solutions)

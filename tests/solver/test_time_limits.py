@@ -10,7 +10,7 @@ from plain_programs import matrix_form
 
 from energydro.io.smps.solving import solve_smps
 from energydro.parallel import Pool
-from energydro.solver import clock, highs, subproblems
+from energydro.solver import batch, clock, highs
 from energydro.solver.ambiguity import Expectation
 from energydro.solver.benders import Benders
 from energydro.solver.extensive import extensive_form
@@ -25,13 +25,13 @@ SLACK = clock.GRACE + 1
 @pytest.fixture
 def seconds(monkeypatch):
     """Each second stage takes a hundredth of a second, and nothing else takes any time."""
-    elapsed, solve = [0.0], subproblems.BatchSolver.solve
+    elapsed, solve = [0.0], batch.BatchSolver.solve_in_place
 
-    def counted(self, x, scenarios, *arguments, **options):
-        elapsed[0] += len(scenarios) / 100
-        return solve(self, x, scenarios, *arguments, **options)
+    def counted(self, x, scenarios, answers, order, *arguments):
+        elapsed[0] += len(order) / 100
+        solve(self, x, scenarios, answers, order, *arguments)
 
-    monkeypatch.setattr(subproblems.BatchSolver, "solve", counted)
+    monkeypatch.setattr(batch.BatchSolver, "solve_in_place", counted)
     monkeypatch.setattr(clock, "now", lambda: elapsed[0])
     return elapsed
 
@@ -59,7 +59,7 @@ def test_time_is_kept_back_to_prove_a_plan(seconds, limit):
     assert seconds[0] <= limit + SLACK and not stopped.converged
     finished = Benders(problem, scenarios).solve(mean, Settings(1e-6))
     assert stopped.lower <= finished.upper and finished.lower <= stopped.upper
-    costs = subproblems.evaluate(problem.recourse, stopped.x, scenarios)
+    costs = batch.evaluate(problem.recourse, stopped.x, scenarios)
     assert stopped.upper == pytest.approx(problem.first.cost @ stopped.x + mean.probabilities @ costs)
 
 

@@ -13,11 +13,11 @@ from energydro.parallel import Pool
 from energydro.solver import clock
 from energydro.solver.ambiguity import AmbiguitySet, Expectation
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
+from energydro.solver.batch import Evaluator, start_clock
 from energydro.solver.benders import Benders, Solution
 from energydro.solver.program import Floats
 from energydro.solver.saa_gap import estimate_gap, half_width
 from energydro.solver.settings import Settings
-from energydro.solver.subproblems import Evaluator, start_clock
 
 MOST_ENUMERATED = 10_000
 MOST_SAMPLES = 1_000_000

@@ -25,9 +25,9 @@ from energydro.parallel import Pool, Workers
 from energydro.solver import clock
 from energydro.solver.ambiguity import Expectation
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
+from energydro.solver.batch import start_clock
 from energydro.solver.nested import Branching, Choice, Date, NestedBenders
 from energydro.solver.settings import GAP, Settings
-from energydro.solver.subproblems import start_clock
 from energydro.system import System
 from energydro.system.grid import Grid, default_parameters
 from energydro.system.parameters import FREE

@@ -1,10 +1,11 @@
-"""Solve a block of scenarios in one compiled call, which releases the interpreter's lock."""
+"""Solve a block of scenarios in compiled calls, which release the interpreter's lock."""
 
 import threading
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
+from energydro.parallel import Pool
 from energydro.solver.kernel import presolve, transfer
 from energydro.solver.kernel.arrays import BASIC, INFEASIBLE, OPTIMAL, UNSETTLED, Lp, Packed, Workspace, workspace
 from energydro.solver.kernel.certificate import dual_bound, is_optimal
@@ -22,7 +23,7 @@ class Answers(NamedTuple):
     outcome: Marks
     value: Floats
     slope: Floats
-    solution: Floats
+    solution: Floats  # no rows, unless solutions are wanted
     basis: Marks
     effort: Counts  # rows and columns after presolve, and pivots
 
@@ -36,20 +37,20 @@ class Room(NamedTuple):
     data: Floats
     sides: Floats
     links: Floats
+    y: Floats
+    before: Marks  # the basis that the last scenario brought
 
 
 class Call(NamedTuple):
-    """What the kernel is given."""
+    """What all threads are given. ``order`` lists the rows to solve, and ``out`` has the bases to start from."""
 
-    room: Room
     out: Answers
     x: Floats
     scenarios: Floats
-    starts: Marks
-    length: int
+    order: Counts
     first_size: int
     run: int
-    solution_size: int  # 0 if all scenarios share one row
+    solution_size: int
 
 
 @compiled
@@ -84,9 +85,9 @@ def _solve(lp: Lp, work: Workspace, y: Floats, basis: Marks, effort: Counts, afr
 
 
 @compiled
-def _fill(call: Call, features: Floats) -> None:
+def _fill(call: Call, room: Room, features: Floats) -> None:
     """Write one scenario's numbers into the room's ``data``, and move the first stage to the sides."""
-    packed, lp, data, sides = call.room.packed, call.room.lp, call.room.data, call.room.sides
+    packed, lp, data, sides = room.packed, room.lp, room.data, room.sides
     for k in range(packed.places):
         level = packed.base[packed.varying[k]]
         for e in range(packed.term_start[k], packed.term_start[k + 1]):
@@ -98,7 +99,7 @@ def _fill(call: Call, features: Floats) -> None:
         level = call.x[j]
         if level != 0:
             for e in range(packed.link_start[j], packed.link_start[j + 1]):
-                i, taken = packed.link_row[e], call.room.links[e] * level
+                i, taken = packed.link_row[e], room.links[e] * level
                 lp.row_lower[i], lp.row_upper[i] = lp.row_lower[i] - taken, lp.row_upper[i] - taken
 
 
@@ -112,33 +113,39 @@ def _distance(one: Marks, other: Marks, size: int) -> int:
 
 
 @entry_point
-def solve_each(call: Call) -> None:
-    """Solve each scenario, and write its answers."""
-    packed, lp, work, out = call.room.packed, call.room.lp, call.room.work, call.out
-    size, usable = lp.columns + lp.rows, False
-    for s in range(call.length):
-        y, basis = row_of(out.solution, s, call.solution_size), row_of(out.basis, s, size)
-        start = row_of(call.starts, s, size)
-        if s % call.run:
+def solve_each(call: Call, room: Room, first: int, last: int) -> None:
+    """Solve the scenarios from one place in the order up to another, and write their answers."""
+    packed, lp, work, out = room.packed, room.lp, room.work, call.out
+    size, usable, after = lp.columns + lp.rows, False, room.before
+    for place in range(first, last):
+        s = call.order[place]
+        start = basis = row_of(out.basis, s, size)
+        if call.run > 1:
+            if place % call.run == 0:
+                usable = False
             # After a long step the last scenario's new basis is nearer than this one's old one.
-            before, after = row_of(call.starts, s - 1, size), row_of(out.basis, s - 1, size)
-            if _distance(before, after, size) > PREFERENCE * _distance(before, start, size):
+            elif _distance(room.before, after, size) > PREFERENCE * _distance(room.before, basis, size):
                 start = after
-        for k in range(size):
-            basis[k] = start[k]
-        _fill(call, row_of(call.scenarios, s, packed.features))
-        afresh = not usable or (call.run > 1 and s % call.run == 0)
+            for k in range(size):
+                room.before[k] = basis[k]
+            for k in range(size):
+                basis[k] = start[k]
+        _fill(call, room, row_of(call.scenarios, s, packed.features))
+        after, afresh, effort = basis, not usable, row_of(out.effort, s, 3)
+        effort[2] = 0
         while True:
-            out.outcome[s], out.value[s], usable = _solve(lp, work, y, basis, row_of(out.effort, s, 3), afresh)
+            out.outcome[s], out.value[s], usable = _solve(lp, work, room.y, basis, effort, afresh)
             if afresh or out.outcome[s] != UNSETTLED:
                 break
             afresh = True
-        slope = row_of(out.slope, s, call.first_size)
+        slope, solution = row_of(out.slope, s, call.first_size), row_of(out.solution, s, call.solution_size)
         for j in range(call.first_size):
             total = 0.0
             for e in range(packed.link_start[j], packed.link_start[j + 1]):
-                total -= call.room.links[e] * work.dual[packed.link_row[e]]
+                total -= room.links[e] * work.dual[packed.link_row[e]]
             slope[j] = total
+        for j in range(call.solution_size):
+            solution[j] = room.y[j] * packed.column_scale[j]
 
 
 class Blocks:
@@ -160,30 +167,36 @@ class Blocks:
             cost, lower, upper, sides, value, links = np.split(data, np.cumsum([n, n, n, 2 * m, len(p.row)]))
             pattern = p.start, p.row, p.column, p.row_start, p.row_entry, p.entry_sum
             lp = Lp(*pattern, value, cost, lower, upper, np.empty(m), np.empty(m), m, n)
-            self.local.room = Record(Room(p, lp, workspace(m, n, len(p.row)), data, sides, links))
+            room = Room(p, lp, workspace(m, n, len(p.row)), data, sides, links, np.zeros(n), np.zeros(m + n, np.int8))
+            self.local.room = Record(room)
         return self.local.room
 
-    def unsettled(self, x: Floats, count: int, basis: Marks, solutions: bool) -> Answers:
+    def unsettled(self, count: int, basis: Marks, solutions: bool = False) -> Answers:
         """Return room for the answers of ``count`` scenarios, none of them solved yet."""
         bases = np.empty((count, sum(self.shape)), np.int8)
         bases[:] = basis
         return Answers(
             outcome=np.full(count, UNSETTLED, np.int8),
             value=np.zeros(count),
-            slope=np.zeros((count, len(x))),
-            solution=np.zeros((count if solutions else 1, self.shape[1])),
+            slope=np.zeros((count, len(self.packed.link_start) - 1)),
+            solution=np.zeros((count * solutions, self.shape[1])),
             basis=bases,
             effort=np.zeros((count, 3), np.int64),
         )
 
-    def solve(self, x: Floats, scenarios: Floats, basis: Marks, run: int, solutions: bool) -> Answers:
-        """Solve the scenarios in runs: the first from its row of ``basis``, the others from theirs or the last."""
+    def solve(self, x: Floats, scenarios: Floats, out: Answers, order: Counts, run: int, pool: Pool | None) -> None:
+        """Solve some rows in runs: the first from its basis in ``out``, the others from theirs or the last.
+
+        The threads of a ``pool`` take a run at a time, because the work changes along the ``order``.
+        """
         x, scenarios = (np.require(part, float, ["C", "A", "E"]) for part in (x, scenarios))
-        if len(x) != len(self.packed.link_start) - 1 or scenarios.shape[1] != self.packed.features:
+        if out.slope.shape != (len(scenarios), len(x)) or scenarios.shape[1] != self.packed.features:
             raise ValueError("The first stage or the scenarios do not fit this second stage.")
-        out, room = self.unsettled(x, len(scenarios), basis, solutions), cast(Room, self._room())
-        sizes = len(scenarios), len(x), max(int(run), 1), self.shape[1] * solutions
-        call = Record(Call(room, out, x, scenarios, out.basis.copy(), *sizes))
-        KERNEL.load()["solve_each"](call.address)
-        np.multiply(out.solution, self.packed.column_scale, out=out.solution)
-        return out
+        sizes = len(x), max(int(run), 1), self.shape[1] * bool(len(out.solution))
+        call = Record(Call(out, x, scenarios, np.ascontiguousarray(order, np.int64), *sizes))
+        kernel, length = KERNEL.load()["solve_each"], len(order) if pool is None else run
+
+        def solve_from(first: int) -> None:
+            kernel(call.address, self._room().address, first, min(first + length, len(order)))
+
+        solve_from(0) if pool is None else pool.each(solve_from, range(0, len(order), run))

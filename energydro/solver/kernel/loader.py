@@ -23,7 +23,7 @@ from energydro.files import replacing
 from energydro.solver import clock
 
 PARTS = (("solve_each", "check_vertex"), ("optimise", "find_vertex"))  # the entry points; halves compile side by side
-CALLED = ("solve_each", "find_vertex", "check_vertex")  # from Python, with the address of one record
+CALLED = {"solve_each": 4, "find_vertex": 1, "check_vertex": 1}  # from Python, with so many addresses and integers
 HERE = Path(__file__).parent
 SOURCE = b"".join(path.read_bytes() for path in (*sorted(HERE.glob("*.py")), HERE.parent / "tolerances.py"))
 
@@ -111,7 +111,7 @@ class Kernel:
         self.lock = threading.RLock()
         self.code: dict[int, bytes] = {}
         self.compilers: dict[int, subprocess.Popen[bytes]] = {}
-        self.entries: dict[str, Callable[[int], None]] = {}
+        self.entries: dict[str, Callable[..., None]] = {}
 
     def prepare(self) -> None:
         """Start to compile whatever has no sound copy, and return at once."""
@@ -123,7 +123,7 @@ class Kernel:
                     with suppress(OSError):
                         self.compilers[part] = _start_compiler(part)
 
-    def load(self) -> dict[str, Callable[[int], None]]:
+    def load(self) -> dict[str, Callable[..., None]]:
         """Return the entry points, which release the interpreter's lock. No time limit pays for the wait."""
         with self.lock:
             if not self.entries:
@@ -135,8 +135,10 @@ class Kernel:
                 for code in self.code.values():
                     self.engine.add_object_file(binding.ObjectFileRef.from_data(code))
                 self.engine.finalize_object()
-                function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-                self.entries = {name: function(self.engine.get_function_address(name)) for name in CALLED}
+                self.entries = {
+                    name: ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * count)(self.engine.get_function_address(name))
+                    for name, count in CALLED.items()
+                }
             return self.entries
 
     def finish(self) -> None:

@@ -17,9 +17,9 @@ from scipy import sparse
 from energydro.parallel import Pool
 from energydro.solver import clock
 from energydro.solver.ambiguity import AmbiguitySet, Expectation, Weighting
+from energydro.solver.batch import RecourseSolver
 from energydro.solver.program import Affine, Floats, Integers, Recourse, TwoStageProblem
 from energydro.solver.settings import Settings
-from energydro.solver.subproblems import RecourseSolver
 
 BLOCK = 250  # scenarios in one task
 MOST_PASSES = 60  # of the search for the worst-case distribution

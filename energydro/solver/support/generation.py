@@ -15,10 +15,10 @@ from energydro.errors import InputError
 from energydro.parallel import Pool
 from energydro.solver import clock
 from energydro.solver.ambiguity.wasserstein import Wasserstein, distances
+from energydro.solver.batch import Evaluator
 from energydro.solver.benders import Solution
 from energydro.solver.program import Floats, Integers, TwoStageProblem
 from energydro.solver.settings import Settings, relative_gap, uncrossed
-from energydro.solver.subproblems import Evaluator
 from energydro.solver.support.adversary import Adversary, unseen
 from energydro.solver.support.lattice import Lattice
 from energydro.solver.tolerances import LEAST_GAP

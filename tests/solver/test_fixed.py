@@ -5,9 +5,9 @@ import pytest
 
 import energydro
 from energydro.methods import simulation
+from energydro.solver.fixed import KnownBases
 from energydro.solver.kernel.arrays import AT_LOWER, BASIC
 from energydro.solver.kernel.block import Blocks
-from energydro.solver.known_bases import KnownBases
 
 
 def test_the_feature_that_decides_the_basis_is_found_among_idle_and_constant_ones():
@@ -20,9 +20,9 @@ def test_the_feature_that_decides_the_basis_is_found_among_idle_and_constant_one
 def test_a_long_simulation_has_the_same_runs_with_fewer_pivots(monkeypatch):
     plan, usual, pivots, runs = energydro.solve_robust(budget=2), Blocks.solve, [], []
 
-    def counted(*arguments):
-        pivots[-1] += (answers := usual(*arguments)).effort[:, 2].sum()
-        return answers
+    def counted(blocks, x, scenarios, out, order, *arguments):
+        usual(blocks, x, scenarios, out, order, *arguments)
+        pivots[-1] += out.effort[order, 2].sum()
 
     monkeypatch.setattr(Blocks, "solve", counted)
     for rehearsed_from in (count := simulation.REHEARSED_FROM, np.inf):
