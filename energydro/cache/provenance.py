@@ -4,7 +4,6 @@ import hashlib
 import os
 import time
 import uuid
-from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -39,9 +38,16 @@ def files_digest(files: dict[str, Path]) -> str:
 
 
 @cache
-def _as_first_seen() -> tuple[dict[str, Path], str]:
+def _as_first_seen() -> tuple[list[str], str]:
     files = package_files(without=SHOWING)
-    return files, files_digest(files)
+    return [str(path) for path in files.values()], files_digest(files)
+
+
+def _edited(path: str) -> int:
+    try:
+        return os.stat(path).st_mtime_ns
+    except OSError:
+        return 0
 
 
 def of_results() -> str:
@@ -50,12 +56,10 @@ def of_results() -> str:
     A process that has outlived an edit of them may hold the old version, the new one or some of each. It gets a
     digest of its own, and so shares no result with another.
     """
-    (files, content), edits = _as_first_seen(), []
-    for name, path in files.items():
-        with suppress(OSError):
-            if energydro._IMPORTED_AT < (edited := path.stat().st_mtime_ns) <= time.time_ns():
-                edits.append(f"{name} {edited}")
-    return digest(content, _PROCESS, *edits) if edits else content
+    paths, content = _as_first_seen()
+    times, now = list(map(_edited, paths)), time.time_ns()
+    edits = [f"{path} {at}" for path, at in zip(paths, times, strict=True) if energydro._IMPORTED_AT < at <= now]
+    return digest(content, _PROCESS, str(os.getpid()), *edits) if edits else content
 
 
 def libraries(*more: str) -> str:

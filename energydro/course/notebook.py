@@ -16,6 +16,7 @@ from energydro.course.profile import Profile, current
 def setup() -> Profile:
     """Turn on the cache of results, give figures and tables the book's look, and return the profile of sizes."""
     from IPython.core.getipython import get_ipython
+    from matplotlib import pyplot
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
@@ -27,6 +28,7 @@ def setup() -> Profile:
     shell: Any = get_ipython()
     if shell:
         shell.run_line_magic("matplotlib", "inline")
+        pyplot.uninstall_repl_displayhook()  # it would draw each figure once more, for a window that is not there
         shell.display_formatter.formatters["image/png"].for_type(Figure, _picture)
         for part in (Axes, Legend, Text):  # a cell that ends with one of these shows its figure, and no more
             shell.display_formatter.ipython_display_formatter.for_type(part, lambda _: None)

@@ -38,14 +38,15 @@ def hot_water_share(hot_water: Floats, space_heating: Floats) -> Floats:
 def scenario_data(system: System, scales: Floats) -> xr.Dataset:
     """Return the data, with prices, demands, flows and capacity factors by ``scenario``."""
     data = system.data.assign_coords(scenario=np.arange(len(scales)))
+    arrays, position = {}, {dim: index.get_loc for dim, index in data.indexes.items()}
     for name in ("price", "demand", "flow", "capacity_factor"):
-        data[name] = data[name].expand_dims(scenario=data.scenario).copy()
+        arrays[name] = np.repeat(data[name].values[None], len(scales), axis=0)
     for parameter, multiplier in zip(system.uncertainty.itertuples(), scales.T, strict=True):
         if parameter.stage == 2:
             name, labels = cells(parameter)
-            array = data[name]
-            places = [data.indexes[dim].get_indexer(np.atleast_1d(labels[dim])) for dim in labels]
-            np.moveaxis(array.values, 0, -1)[np.ix_(*places)] *= multiplier
+            places = [[*map(position[dim], np.atleast_1d(labels[dim]))] for dim in labels]
+            np.moveaxis(arrays[name], 0, -1)[np.ix_(*places)] *= multiplier
+    data = data.assign({name: (("scenario", *data[name].dims), arrays[name]) for name in arrays})
     yearly = data.demand.sum("sector")
     share = hot_water_share(*yearly.sel(service=["HEAT_LOW_T_HW", "HEAT_LOW_T_SH"]).values.T)
     return data.assign(hot_water_share=("scenario", share))

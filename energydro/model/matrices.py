@@ -188,15 +188,16 @@ def _stages(
     keys, values = keys[kept], values[kept]
     kinds, rows, columns = place(keys)
     is_side = np.isin(kinds, [Kind.ROW_LOWER, Kind.ROW_UPPER])
-    uncertain = np.diff(probes.decode(values).effect.indptr) > 0
+    numbers = probes.decode(values)
+    uncertain = np.diff(numbers.effect.indptr) > 0
     later = (is_side | (kinds == Kind.ENTRY)) & (uncertain | (columns >= reader.first_size))
     constraint = np.searchsorted(list(reader.row_starts.values()), rows, side="right")
     # An entry puts its row in the stage of its column, even if it is zero.
     column = np.isin(constraint[is_side], constraint[later]) * (reader.size - 1)
     zeros = np.setdiff1d(key(Kind.ENTRY, rows[is_side], column), keys)
     keys, order = np.unique(np.r_[keys, zeros], return_index=True)
-    values = np.r_[values, np.zeros((len(zeros), values.shape[1]))][order]
-    return Stages(reader, Dependence(keys, probes.decode(values), nominal))
+    numbers = Affine.joined(numbers, Affine.constant(np.zeros(len(zeros)), nominal.shape[1]))
+    return Stages(reader, Dependence(keys, numbers.take(order), nominal))
 
 
 def _with_costs_and_units(first: Program, data: xr.Dataset, new_capacity: pd.Series) -> Program:

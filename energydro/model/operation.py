@@ -275,8 +275,9 @@ def shaped(
     """Return a quantity that is ``free`` each month or ``tied`` to a shape, and the tied level."""
     by_month, _ = xr.broadcast(free, shape.month)
     monthly = model.add_variables(xr.zeros_like(by_month, float), mask=by_month, name=name)
-    level = model.add_variables(xr.zeros_like(tied, float), mask=tied, name=f"{name}_level")
-    return to_expression(monthly) + to_expression(level) * shape, to_expression(level)
+    zero = xr.zeros_like(tied, float)
+    level = to_expression(model.add_variables(zero, mask=tied, name=f"{name}_level"))
+    return to_expression(monthly) + level * shape, level
 
 
 def to_expression(variable: Variable) -> LinearExpression:

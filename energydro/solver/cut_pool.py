@@ -73,16 +73,14 @@ class CutPool:
             self._add_feasibility_cuts(result)
         good = np.flatnonzero(result.feasible & (result.scenarios < self.count))
         scenarios, x = result.scenarios[good], result.x[self.columns]
-        if len(good) < self.count / 8:
+        if len(good) < self.count / 8:  # far less work than all the levels
             self.last, known = None, self.intercept[: self.filled, scenarios] + self.slope[: self.filled, scenarios] @ x
+            highest = known.max(axis=0)
         else:
-            known = self._levels(result.x)[:, scenarios]
-        good = good[result.value[good] > known.max(axis=0) + ROUNDING * np.abs(result.value[good])]
-        scenarios, intercept, slope = (
-            result.scenarios[good],
-            result.intercept[good],
-            result.slope[good][:, self.columns],
-        )
+            highest = self._levels(result.x).max(axis=0)[scenarios]
+        good = good[result.value[good] > highest + ROUNDING * np.abs(result.value[good])]
+        scenarios, intercept = result.scenarios[good], result.intercept[good]
+        slope = result.slope.take(good, axis=0).take(self.columns, axis=1)
         slots = self.last_used[:, scenarios].argmin(axis=0)
         self.clock += 1
         self.intercept[slots, scenarios], self.slope[slots, scenarios] = intercept, slope

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from energydro.solver import clock
+from energydro.solver import clock, highs
 from energydro.solver.big_m import BigM, solve_scaled
 from energydro.solver.highs import NumericalError
 from energydro.solver.integers import BranchAndBound, Found
@@ -85,7 +85,8 @@ def solve_in_turn(problem: TwoStageProblem, scenarios: Floats, gap: float) -> li
     Each starts from the basis of the one before, so among plans within the gap, which is found may depend on those.
     """
     scaling = TwoStageScaler(problem.first, problem.recourse, scenarios).choose()
-    solver, basis, plans, scaled = None, None, [], scaling.problem(problem)
+    solver, basis, plans, scaled = highs.silent(), None, [], scaling.problem(problem)
+    highs.configure(solver, simplex_scale_strategy=0)  # or HiGHS would scale each program once more
     for features in scenarios:
         program, settled = extensive_form(scaled, features[None], np.ones(1)), False
         if scaling.is_identity or not BigM(program):
@@ -94,7 +95,7 @@ def solve_in_turn(problem: TwoStageProblem, scenarios: Floats, gap: float) -> li
                 search = BranchAndBound(program, Relaxation(program, solver), rounding=1 / 2)
                 search.lp.start_from(basis)
                 found = search.solve(program.step, program.lower, program.upper, gap)
-                solver, basis = search.lp.solver(), search.root_basis or basis
+                basis = search.root_basis or basis
                 found, settled = _checked(scaling, program, found, gap)
         if not settled or found.x is None:
             found = solve_program(extensive_form(problem, features[None], np.ones(1)), gap)

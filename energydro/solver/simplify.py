@@ -32,12 +32,13 @@ def without_repeated_rows(recourse: Recourse, probes: Floats) -> Recourse:
     starts = np.searchsorted(recourse.rows[order], np.arange(recourse.shape[0] + 1))
     columns, values = recourse.columns[order], recourse.entries.each(probes).T[order]
     sides = np.stack([recourse.row_lower.each(probes).T, recourse.row_upper.each(probes).T], axis=1)
-    first: dict[tuple[bytes, bytes], int] = {}
-    for row in range(recourse.shape[0]):
-        own = slice(starts[row], starts[row + 1])
-        size = np.abs(values[own]).max(axis=0, initial=1e-12)
-        numbers = np.round(np.vstack([values[own], sides[row]]) / size, 11) + 0.0  # + 0.0 turns -0.0 into 0.0
-        first.setdefault((columns[own].tobytes(), numbers.tobytes()), row)
+    size = np.full((recourse.shape[0], len(probes)), 1e-12)
+    np.maximum.at(size, recourse.rows[order], np.abs(values))
+    # + 0.0 turns -0.0 into 0.0
+    values, sides = (np.round(part, 11) + 0.0 for part in (values / size[recourse.rows[order]], sides / size[:, None]))
+    first: dict[tuple[bytes, ...], int] = {}
+    for row, own in enumerate(map(slice, starts, starts[1:])):
+        first.setdefault((columns[own].tobytes(), values[own].tobytes(), sides[row].tobytes()), row)
     return only_rows(recourse, np.isin(np.arange(recourse.shape[0]), list(first.values())))
 
 

@@ -1,7 +1,7 @@
-"""Fork each chapter's kernel from a process that has imported the libraries, which saves seconds a chapter.
+"""Fork each chapter's kernel from a process that has imported the package, which saves seconds a chapter.
 
 This file runs as a script, in two roles. `serve` is that process. `stand_in` is what Jupyter starts in place of a
-kernel: it asks for one, and each ends when the other does. The package itself is imported by each kernel anew.
+kernel: it asks for one, and each ends when the other does.
 """
 
 import gc
@@ -37,15 +37,27 @@ def serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     server = os.getpid()
     gc.disable()
-    for name in LIBRARIES:
-        with suppress(ImportError):
-            import_module(name)
+    _load()
     gc.freeze()
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
         with listener.accept()[0] as line:
             if not os.fork():
                 listener.close()
                 return _run_kernel(line, server)
+
+
+def _load() -> None:
+    """Do once what every chapter begins with."""
+    for name in LIBRARIES:
+        with suppress(ImportError):
+            import_module(name)
+    with suppress(Exception):  # a fault in the package will show in the chapter that meets it
+        import energydro.course
+        from energydro.cache import provenance
+
+        for name in energydro.__all__:
+            getattr(energydro, name)
+        _ = energydro.load_system().fingerprint, provenance.of_results(), provenance.libraries()
 
 
 def _run_kernel(line: socket.socket, server: int) -> None:

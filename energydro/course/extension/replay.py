@@ -11,6 +11,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,13 +47,17 @@ def _named_files(code: str, folder: Path) -> Iterator[Path]:
                     yield from (file for file in found if file.suffix.lower() in DATA_FILES and file.is_file())
 
 
-def _entry(notebook: NotebookNode, folder: Path) -> str:
+def _package() -> str:
+    return provenance.files_digest(provenance.package_files())
+
+
+def _entry(notebook: NotebookNode, folder: Path, package: str) -> str:
     """Return the name of a chapter's run in the cache. The prose is no part of it, so editing that runs nothing."""
     code = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
     steps = [[cell.source, expressions(cell)] if "outputs" in cell else expressions(cell) for cell in notebook.cells]
     key = provenance.digest(
         json.dumps([step for step in steps if step]),
-        provenance.files_digest(provenance.package_files()),
+        package,
         provenance.files_digest({str(file): file for source in code for file in _named_files(source, folder)}),
         provenance.libraries("matplotlib", "plotly", "ipython"),
         current().name,
@@ -86,7 +91,8 @@ class Recording(NotebookClientInline):
             if isinstance(exc_val, ExecutionError):  # or Sphinx would hide the cause, and ask for a bug report
                 raise SphinxError(f"{self.path}: {exc_val.__cause__}") from None
             return
-        if _entry(self.notebook, self.path.parent) == self.entry:  # an edit in mid-run leaves open which code ran
+        # An edit since the build began leaves open which code ran.
+        if _entry(self.notebook, self.path.parent, _package()) == self.entry:
             cells = [[cell.execution_count, cell.outputs] for cell in self.notebook.cells if "outputs" in cell]
             language = self.notebook.metadata.get("language_info")
             run = {"cells": cells, "values": self.values, "language": language, "execution": self.exec_metadata}
@@ -112,17 +118,19 @@ class Replaying(NotebookClientBase):
         return next(self.values)
 
 
-def _client(notebook: NotebookNode, source: str, config: Any, logger: Any, read_fmt: Any = None) -> NotebookClientBase:
+def _client(
+    package: str, notebook: NotebookNode, source: str, config: Any, logger: Any, read_fmt: Any = None
+) -> NotebookClientBase:
     client = create_client(notebook, source, config, logger, read_fmt)
     if not isinstance(client, NotebookClientInline):
         return client
     path = Path(source)
-    if run := store.read(entry := _entry(notebook, path.parent)):
+    if run := store.read(entry := _entry(notebook, path.parent, package)):
         return Replaying(notebook, path, config, logger, run=run)
     return Recording(notebook, path, config, logger, entry=entry)
 
 
 def setup(app: Sphinx) -> None:
     """Put the recording client in the place of MyST-NB's."""
-    myst_nb.sphinx_.create_client = _client  # type: ignore[assignment]
+    myst_nb.sphinx_.create_client = partial(_client, _package())  # type: ignore[assignment]
     app.connect("env-get-outdated", lambda app, env, *changes: list(env.found_docs))
