@@ -86,7 +86,7 @@ def test_the_wheel_ships_the_data_and_the_chapters(tmp_path):
     expected = {f"energydro/_shipped/{path.relative_to(ROOT).as_posix()}" for path in sources}
     expected |= {path.relative_to(ROOT).as_posix() for path in ROOT.glob("energydro/**/*.py")}
     assert expected | {"energydro/_shipped/book/_static/book.css"} <= names
-    assert "energydro = energydro.cli:main" in scripts
+    assert "energydro = energydro.__main__:run" in scripts
 
 
 def test_the_contents_list_exactly_the_pages_that_exist():

@@ -1,6 +1,5 @@
 """The `energydro` command: run one command, print its result, and turn what went wrong into one message."""
 
-import atexit
 import gc
 import os
 import sys
@@ -23,13 +22,11 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141  # the last two as a shell rep
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the package has its own threads, and --workers counts them
-    gc.set_threshold(100_000)  # the usual 700 make imports and xarray a tenth slower
+    gc.set_threshold(500_000)  # the usual 700 make imports and xarray a tenth slower
     try:
         args = parser().parse_args(arguments)
-        if is_program := arguments is None:
-            atexit.register(gc.freeze)  # or Python would search all its modules for garbage as it exits
         with _plain_warnings(), redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the result
-            result, text, *subject = _run(args, is_program)
+            result, text, *subject = _run(args, is_program=arguments is None)
         status = _show(as_json(result) if args.json else text)
         if subject and args.plot is not None:
             _draw(subject[0], args.plot)  # last, so that no fault in it can cost the result
@@ -45,14 +42,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _start_xarray_without_dask() -> None:
-    """xarray looks for Dask once, and would import it only to see that an array is none of Dask's. That is slow."""
-    if "dask" not in sys.modules:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        try:
-            import_module("xarray").DataArray([0.0], {"x": [0]}).sum()
-        finally:
-            del sys.modules["dask"]
+def _start_plain_xarray() -> None:
+    """xarray looks once for Dask and cftime. If it finds them, it tests every array for their types, which is slow."""
+    hidden = dict.fromkeys({"dask", "cftime"} - sys.modules.keys())
+    sys.modules.update(hidden)  # type: ignore[arg-type]
+    try:
+        import_module("xarray").DataArray([0.0], {"x": ["label"]}).sel(x=["label"]).sum()
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 @contextmanager
@@ -81,7 +79,7 @@ def _run(args: Namespace, is_program: bool) -> tuple[Any, ...]:
     if args.command in ("assign", "mark"):
         return getattr(import_module("energydro.cli.assignments"), args.command)(args)
     if is_program and args.command in ("solve", "simulate", "select"):
-        _start_xarray_without_dask()
+        _start_plain_xarray()
     command = import_module(f"energydro.cli.{args.command}")
     if args.command in ("book", "init"):
         return command.run(args)

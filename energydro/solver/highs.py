@@ -140,7 +140,7 @@ def set_costs(highs: highspy.Highs, cost: Floats, first: int = 0) -> None:
 
 def run(highs: highspy.Highs, deadline: float = np.inf) -> float:
     """Solve, and return the least cost: ``inf`` if there is no solution and ``-inf`` if there is no limit."""
-    configure(highs, simplex_iteration_limit=10_000 + 10 * (highs.getNumRow() + highs.getNumCol()))
+    configure(highs, simplex_iteration_limit=_most_iterations(highs))
     value, restarts = _run_once(highs, deadline), iter(RESTARTS)
     while value is None:
         if (options := next(restarts, None)) is None:
@@ -150,20 +150,22 @@ def run(highs: highspy.Highs, deadline: float = np.inf) -> float:
                 raise DivergenceError
             raise NumericalError(f"HiGHS stopped with the status {highs.modelStatusToString(highs.getModelStatus())!r}")
         highs.clearSolver()
-        with configured(
-            highs, simplex_iteration_limit=100_000 + 100 * (highs.getNumRow() + highs.getNumCol()), **options
-        ):
+        with configured(highs, simplex_iteration_limit=10 * _most_iterations(highs), **options):
             value = _run_once(highs, deadline)
     return value
+
+
+def _most_iterations(highs: highspy.Highs) -> int:
+    return 10_000 + 10 * (highs.getNumRow() + highs.getNumCol())
 
 
 def _must_break_a_row(highs: highspy.Highs, deadline: float) -> bool:
     """A program that is only just infeasible can lead every method astray. That of its least violation is feasible."""
     try:
-        other = load(program := least_violation(held(highs)))
+        other = load(least_violation(held(highs)))
     except NumericalError:
         return False
-    configure(other, simplex_iteration_limit=100_000 + 100 * sum(program.matrix.shape))
+    configure(other, simplex_iteration_limit=10 * _most_iterations(other))
     return (_run_once(other, deadline) or 0) > FEASIBLE
 
 

@@ -70,6 +70,9 @@ def _try_mean(region: TrustRegion, weighting: Weighting, basis: HighsBasis | Non
     lp = Relaxation(form := extensive_form(bounds.problem, scenarios, np.eye(len(scenarios))[0]))
     lp.start_from(basis)
     value, x = lp.solve(form.lower, form.upper, bounds.deadline)
+    if abs(value) == np.inf:  # a tight tolerance can be unfair
+        lp.loosen()
+        value, x = lp.solve(form.lower, form.upper, bounds.deadline)
     if abs(value) < np.inf:
         _try(region, x)
     return lp.basis()
