@@ -44,10 +44,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _start_plain_xarray() -> None:
     """xarray looks once for Dask and cftime. If it finds them, it tests every array for their types, which is slow."""
-    hidden = dict.fromkeys({"dask", "cftime"} - sys.modules.keys())
+    hidden = dict.fromkeys({"dask", "cftime", "pyarrow"} - sys.modules.keys())
     sys.modules.update(hidden)  # type: ignore[arg-type]
     try:
-        import_module("xarray").DataArray([0.0], {"x": ["label"]}).sel(x=["label"]).sum()
+        import_module("xarray").DataArray([0.0], {"x": [None]}).sum()
     finally:
         for name in hidden:
             del sys.modules[name]
