@@ -29,7 +29,8 @@ class CutPool:
         self.size, self.columns, self.count = size, columns, count
         layer = count * max(len(self.columns), 1)
         depth = int(max(min(np.clip(QUICK // layer, SHALLOWEST, DEEPEST), MOST_NUMBERS // layer), 1))
-        self.intercept, self.slope = np.full((depth, count), -np.inf), np.zeros((depth, count, len(self.columns)))
+        self.intercept, self.slope = np.full((depth, count), -np.inf), np.empty((depth, count, len(self.columns)))
+        self.slope[0] = 0  # the other layers as they come into use, which most never do
         self.last_used, self.clock, self.filled = np.zeros((depth, count), np.int64), 0, 1
         self.last: tuple[Floats, Floats] | None = None  # see `_levels`
         self.feasibility_cuts: list[tuple[Floats, float]] = []
@@ -82,12 +83,12 @@ class CutPool:
         scenarios, intercept = result.scenarios[good], result.intercept[good]
         slope = result.slope.take(good, axis=0).take(self.columns, axis=1)
         slots = self.last_used[:, scenarios].argmin(axis=0)
-        self.clock += 1
+        filled = max(self.filled, slots.max(initial=0) + 1)
+        self.slope[self.filled : filled], self.filled, self.clock = 0, filled, self.clock + 1
         self.intercept[slots, scenarios], self.slope[slots, scenarios] = intercept, slope
         if self.last is not None:
             self.last[1][slots, scenarios] = intercept + slope @ x
         self.last_used[slots, scenarios] = self.clock
-        self.filled = max(self.filled, slots.max(initial=0) + 1)
 
     def _add_feasibility_cuts(self, result: Pass) -> None:
         """Keep the deepest feasibility cut of each kind; a kind is a set of variables."""

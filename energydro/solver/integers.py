@@ -6,8 +6,10 @@ the rest one by one. If that does not settle it quickly, HiGHS's own MIP solver 
 """
 
 import heapq
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import highspy
 import numpy as np
@@ -29,6 +31,7 @@ from energydro.solver.tolerances import (
 MOST_NODES = 400
 PATIENCE, MOST_PATIENCE = 200, 6400  # from the second on, there is no limit
 STOPPED = highs.Status.kOptimal, highs.Status.kTimeLimit, highs.Status.kSolutionLimit
+BRANCHED = 1 / 8, 1 / 64  # the share of the gap that a step must cost to be branched on: at first, and if that fails
 ROUNDING = 1 / 8  # the share of the gap that rounding many small steps at once may use up
 
 
@@ -105,13 +108,20 @@ class BranchAndBound:
         if not is_mixed:
             return Found(x, value, value)
         self.root_basis, slack = self.lp.basis(), gap * max(abs(value), LEAST_OBJECTIVE)
-        matters = (step > 0) & (self.coarse | (self.unit_cost > slack / 8))
-        found = self._branch(matters, lower, upper, (value, x), slack)
-        for whole in (matters, step > 0):
+        matters, smaller = ((step > 0) & (self.coarse | (self.unit_cost > slack * share)) for share in BRANCHED)
+        root = value, x
+        found = self._branch(matters, lower, upper, root, slack)
+        later: list[Callable[[float, bool], Found]] = [
+            partial(self._delegate, whole, lower, upper) for whole in (matters, step > 0)
+        ]
+        # Rounding may have cost more than the steps suggest. Branching on it is far quicker than a MIP solver.
+        if found.x is not None and (smaller > matters).any():
+            later.insert(0, lambda slack, _: self._branch(smaller, lower, upper, root, slack))
+        for search in later:
             slack = min(slack, gap * max(abs(found.value), LEAST_OBJECTIVE))  # a negative cost shrinks as it rises
             if found.bound < found.value - slack and (found.x is None or clock.now() < deadline):
                 with suppress(clock.TimeLimitError):
-                    found = found.joined(self._delegate(whole, lower, upper, slack, found.x is None), gap)
+                    found = found.joined(search(slack, found.x is None), gap)
         if found.x is None and found.bound < np.inf:
             if clock.now() > deadline:
                 raise clock.TimeLimitError
