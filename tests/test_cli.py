@@ -82,6 +82,16 @@ def test_help_imports_no_numerical_library():
     assert not imported & {"numpy", "pandas", "scipy", "tqdm"}
 
 
+@pytest.mark.parametrize("line, status", [("init island", 0), ("simulate missing.json", 2)])
+def test_the_process_ends_with_its_status_after_the_libraries_have_tidied_up(line, status):
+    code = (
+        "import atexit, sys, energydro.__main__ as program; usual = program.main; "
+        "program.main = lambda: atexit.register(print, 'tidied', end='') and usual(); sys.exit(program.run())"
+    )
+    done = subprocess.run([sys.executable, "-c", code, *line.split()], capture_output=True, text=True)
+    assert done.returncode == status and done.stdout.endswith("tidied"), done.stderr
+
+
 def test_the_choices_are_those_of_the_package():
     assert arguments.DISTRIBUTIONS == DISTRIBUTIONS
     assert all(arguments.parser().parse_args(["book", "--profile", name]) for name in PROFILES)

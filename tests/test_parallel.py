@@ -189,6 +189,47 @@ def test_a_failing_task_raises_its_own_error_and_the_rest_is_not_started():
     assert len(started) < 20
 
 
+def test_short_tasks_are_shared_between_the_caller_and_a_helper():
+    both, done = threading.Barrier(2, timeout=60), []
+
+    def task(item):
+        if item < 2:
+            both.wait()
+        done.append((item, threading.get_ident()))
+
+    Pool(2).each(task, range(100))
+    items, threads = zip(*done, strict=True)
+    assert sorted(items) == list(range(100)) and len(set(threads) - {threading.get_ident()}) == 1
+
+
+def test_short_tasks_do_not_wait_for_a_helper_that_is_busy():
+    both = threading.Barrier(2, timeout=60)
+
+    def task(shared, item):
+        both.wait()  # no thread is free now
+        Pool(2).each((done := []).append, range(5))
+        both.wait()
+        return done
+
+    assert list(Pool(2).map(task, None, range(2))) == [list(range(5))] * 2
+
+
+@pytest.mark.parametrize("in_caller", [True, False])
+def test_a_short_task_that_fails_raises_its_error_in_either_thread(in_caller):
+    both, caller, met = threading.Barrier(2, timeout=60), threading.get_ident(), []
+
+    def task(item):
+        if item < 2:
+            both.wait()
+            if (threading.get_ident() == caller) == in_caller:
+                raise InputError("The task failed.")
+            met.append(item)
+
+    with pytest.raises(InputError, match="The task failed"):
+        Pool(2).each(task, range(100))
+    assert len(met) == 1  # the other thread was waited for
+
+
 @pytest.mark.parametrize("workers", [0, -1, 1025, 1.5, True, "2"])
 def test_a_bad_number_of_workers_is_named(workers):
     with pytest.raises(InputError, match="workers must be a whole number from 1 to 1024 or a Dask client"):

@@ -202,6 +202,14 @@ def test_an_error_fails_the_build_and_leaves_the_last_book(book, old, new):
     assert read_folder(book / "_build" / "html") == pages and set(book.glob("cache/*/*.entry")) == entries
 
 
+def test_no_run_is_kept_once_the_package_has_changed_in_mid_build(book):
+    edit(book / "book" / "first.md", "goes on.", "goes on. {eval}`open('../data/more.csv', 'w').close() or 1`")
+    entries = set(book.glob("cache/*/chapter-*.entry"))
+    output, status = build(book)
+    assert status == 0 and ran(book) == ["first"], output
+    assert set(book.glob("cache/*/chapter-*.entry")) == entries
+
+
 def test_an_edited_file_is_never_replaced(book):
     (mine := book / "_build" / "html" / "notebooks" / "first.ipynb").write_text("my edit")
     output, status = build(book, PLAIN)
@@ -228,7 +236,7 @@ def test_ctrl_c_ends_the_kernels_and_the_build(book):
 @pytest.mark.parametrize("change", ["prose", "code", "role", "package", "profile", "library"])
 def test_a_run_is_reused_only_if_nothing_but_prose_has_changed(monkeypatch, tmp_path, change):
     def entry(text):
-        return replay._entry(jupytext.reads(HEAD + text, "md:myst"), tmp_path)
+        return replay._entry(jupytext.reads(HEAD + text, "md:myst"), tmp_path, replay._package())
 
     before = entry(FIRST)
     edits = {"prose": ("goes on", "follows"), "code": ("cost / 2", "cost / 3"), "role": ("round(twice)", "twice")}

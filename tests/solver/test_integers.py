@@ -67,6 +67,16 @@ def test_the_mip_solver_finishes_a_search_that_runs_out_of_nodes(seed, monkeypat
     assert_sound(program, solve_program(program, 1e-4), 1e-4)
 
 
+def test_smaller_steps_are_branched_on_where_rounding_them_misses_the_gap(monkeypatch):
+    """A load of 1.4 takes two units or an expensive import, and a unit costs far less than the gap allows."""
+    cost, matrix = np.array([0.05, 1_000.0]), sparse.csr_array([[1.0, 1.0]])
+    limits = np.array([1.4]), np.array([np.inf]), np.zeros(2), np.array([100, np.inf])
+    program = Program(cost, matrix, *limits, np.array([1.0, 0]), offset=10_000.0)
+    monkeypatch.setattr(integers.BranchAndBound, "_delegate", lambda *_: pytest.fail("the MIP solver was asked"))
+    found = integers.BranchAndBound(program, rounding=0).solve(program.step, program.lower, program.upper, 1e-4)
+    assert found.x == pytest.approx([2, 0]) and found.bound <= 10_000.1 == pytest.approx(found.value)
+
+
 def test_a_search_past_its_deadline_reports_true_bounds(monkeypatch):
     monkeypatch.setattr(clock, "now", lambda: 0.1)
     for seed in range(200, 230):
