@@ -22,7 +22,7 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141  # the last two as a shell rep
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the package has its own threads, and --workers counts them
-    gc.set_threshold(500_000)  # the usual 700 make imports and xarray a tenth slower
+    gc.set_threshold(100_000)  # the usual 700 make imports and xarray a tenth slower
     try:
         args = parser().parse_args(arguments)
         with _plain_warnings(), redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the result
@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _start_plain_xarray() -> None:
-    """xarray looks once for Dask and cftime. If it finds them, it tests every array for their types, which is slow."""
+    """xarray and pandas look once for optional libraries. Importing those, and testing for their types, is slow."""
     hidden = dict.fromkeys({"dask", "cftime", "pyarrow"} - sys.modules.keys())
     sys.modules.update(hidden)  # type: ignore[arg-type]
     try:

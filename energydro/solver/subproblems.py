@@ -3,14 +3,14 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from energydro.parallel import Pool
 from energydro.solver import clock
 from energydro.solver.batch import BLOCK, RUN, BatchSolver
-from energydro.solver.kernel.arrays import OPTIMAL
+from energydro.solver.kernel.arrays import OPTIMAL, UNSETTLED
 from energydro.solver.kernel.block import Answers
 from energydro.solver.kernel.records import Marks
 from energydro.solver.program import Floats, Integers, Recourse
@@ -65,15 +65,19 @@ class Subproblems:
         self.scenarios, self.pool = np.ascontiguousarray(scenarios, float), pool
         self.shared = pool.share(self.solver)
         self.answers = self.solver.blocks.unsettled(len(scenarios), self.solver.cold_basis)  # the last of each
-        self.seen = np.zeros(len(scenarios), bool)
         self.place = np.argsort(by_costs(recourse, scenarios))  # on the tour
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The kernel writes to the answers, and Dask may have left them anywhere in its buffers."""
+        answers = Answers._make(np.require(part, None, ["C", "A", "W"]) for part in state["answers"])
+        vars(self).update(state, answers=answers)
 
     def part(self, chosen: Integers) -> Self:
         """Return some of the scenarios with their bases, to be solved on one core."""
         part = copy(self)
-        for name in ("scenarios", "seen", "place"):
-            setattr(part, name, getattr(self, name)[chosen])
+        part.scenarios, part.place = self.scenarios[chosen], self.place[chosen]
         part.answers = self.solver.blocks.unsettled(len(chosen), self.answers.basis[chosen])
+        part.answers.outcome[:] = self.answers.outcome[chosen]
         part.pool, part.shared = Pool(1), self.solver
         return part
 
@@ -109,7 +113,6 @@ class Subproblems:
 
     def _start_unseen(self, x: Floats, chosen: Integers, deadline: float) -> None:
         """Spare all runs but one a cold start."""
-        unseen = chosen[~self.seen[chosen]]
+        unseen = chosen[self.answers.outcome[chosen] == UNSETTLED]
         if len(unseen) > self.solver.longest_run and self.solver.kernel:
             self.answers.basis[unseen] = self.solver.solve(x, self.scenarios[unseen[:1]], deadline=deadline).basis
-        self.seen[unseen] = True

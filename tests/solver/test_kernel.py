@@ -1,5 +1,6 @@
 """The batched solver against SciPy's HiGHS on random linear programs: values, solutions and cuts."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,12 @@ from plain_programs import Plain, matrix_form, random_program
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from energydro.errors import InputError
+from energydro.parallel import Pool
 from energydro.solver.batch import BatchSolver, RecourseSolver, evaluate
 from energydro.solver.kernel import block
 from energydro.solver.kernel.arrays import INFEASIBLE, OPTIMAL
 from energydro.solver.kernel.records import Record
+from energydro.solver.subproblems import Subproblems
 
 
 def sides(plain, s):
@@ -157,6 +160,18 @@ def test_arrays_that_do_not_fit_never_reach_the_machine_code():
             solver.solve(*arguments)
     with pytest.raises(TypeError, match="row must be an aligned, contiguous array of uint32"):
         Record(solver.blocks.packed._replace(row=solver.blocks.packed.row.astype(int)))
+
+
+def test_subproblems_can_be_solved_from_buffers_that_are_read_only_and_out_of_line():
+    """So Dask may deliver a node of a tree."""
+    plain, buffers = bounded_program(1), []
+    problem, scenarios = matrix_form(plain)
+    x = first_stages(plain, np.random.default_rng(1))[0]
+    sent = Subproblems(problem.recourse, scenarios, Pool(1), kernel=True)
+    sent.evaluate(x)
+    message = pickle.dumps(sent, 5, buffer_callback=buffers.append)
+    received = pickle.loads(message, buffers=[memoryview(b"." + bytes(part.raw()))[1:] for part in buffers])
+    assert received.evaluate(x).value == pytest.approx(sent.evaluate(x).value)
 
 
 @pytest.mark.parametrize("solutions", [True, False])
