@@ -71,7 +71,7 @@ def commands() -> Iterator[Row]:
         _run(side, "-m", "energydro", "solve", "deterministic", "--out", plan, **kept)
         simulations.append(partial(_run, side, "-m", "energydro", "simulate", plan, "--samples", 1000))
     works = partial(simulations[0], **kept), *simulations
-    ours, empty, theirs = (seconds for _, seconds in in_turn(*works))
+    ours, empty, theirs = (seconds for _, seconds in in_turn(*works, repeats=7))
     yield against("`simulate --samples 1000` after a `solve`, against the release", ours, theirs, 2)
     yield against("The same with an empty cache", empty, theirs, 2)
 

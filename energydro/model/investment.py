@@ -106,7 +106,7 @@ def reinforce_grid(model: Model, data: Dataset, capacity: LinearExpression) -> N
         scale = float(data.investment.sel(technology=grid[0]) * potential)
         growth_per_gw = float(data.grid_reinforcement) / scale if scale else 0.0
         growth = (capacity * (renewable * growth_per_gw)).sum()
-        model.add_constraints(capacity.sel(technology=grid) - growth == 1, name="grid")
+        model.add_constraints(capacity.sel(technology=grid) == 1 + growth, name="grid")
 
 
 def size_heat_network(model: Model, data: Dataset, capacity: LinearExpression) -> None:

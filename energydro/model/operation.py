@@ -116,12 +116,11 @@ def balance_layers(
     """A.17: on each layer in each month, what comes in goes out."""
     converted = (output.monthly * after_losses(data, data.flow)).sum("technology")
     bought = (supply * after_losses(data, data.resource_flow)).sum("resource")
-    rest = bought - served
-    if net_charge is not None:
-        rest = rest - net_charge.sum("technology")
+    needed = served if net_charge is None else served + net_charge.sum("technology")
     if output.solar_offset is not None:
-        rest = rest + output.solar_offset * ((data.layer == "HEAT_LOW_T_DECEN") * (1 - data.loss))
-    model.add_constraints(converted + rest == 0, name="balance")
+        share = (data.layer == "HEAT_LOW_T_DECEN") * (1 - data.loss)
+        bought = bought + output.solar_offset * share
+    model.add_constraints(converted == needed - bought, name="balance")
 
 
 def follow_heat_demand(model: Model, data: Dataset, plan: Investment, output: Output) -> None:
@@ -168,7 +167,7 @@ def cover_district_peak(
     peak = float(data.district_peak_factor) * load
     plants = (plan.capacity * (data.end_use == "HEAT_LOW_T_DHN")).sum()
     uncovered = model.add_variables(0, name="uncovered_peak")
-    model.add_constraints(peak - uncovered <= plants, name="district_peak")
+    model.add_constraints(peak <= plants + uncovered, name="district_peak")
     return uncovered
 
 
@@ -242,7 +241,7 @@ def track_storage_level(
     into, out_of = stores.charge_efficiency, stores.discharge_efficiency
     gain = (charge * into - discharge * (1 / out_of.where(out_of > 0, 1))).sum("layer")
     level = output.monthly.sel(technology=stores.technology)
-    model.add_constraints(level - level.roll(month=1) == gain * stores.hours, name="storage_level")
+    model.add_constraints(level == level.roll(month=1) + gain * stores.hours, name="storage_level")
 
 
 def cap_emissions(model: Model, data: Dataset, emissions: LinearExpression) -> Variable:
