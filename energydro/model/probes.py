@@ -1,37 +1,52 @@
 """A few scenarios that tell the effect of every parameter on every number of the model."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from energydro.model.inputs import Features, scenario_data
 from energydro.solver.program import Affine, Floats
 from energydro.system import System
+from energydro.system.parameters import cells
+from energydro.system.schema import SERVICES
 
 CANCELLED = 1e-13  # what rounding leaves of terms that cancel
+ADDED = ("LIGHTING", "HEAT_LOW_T_SH")  # to the load of another service
 
 
 class SharedNumberError(Exception):
-    """A number depends on several parameters that were probed together."""
+    """A number depends on several inputs that were probed together."""
 
 
 class Probes:
-    """Scenarios in ``data`` that move the parameters, without and then with the share of hot water.
+    """Scenarios in ``data`` that move the inputs, without and then with the share of hot water.
 
-    Demands add up, so each has a probe of its own. No number holds two of the other parameters, and
-    those are probed ``together``. One probe moves them all by 1, which gives the effect. Another
-    moves each by its own ``code``, which tells whose effect it is.
+    The inputs are the demand for each service, summed over the sectors, and the other parameters.
+    No number holds two of them, but for the `ADDED` services, so the rest are probed ``together``.
+    One probe moves them all by 1, which gives the effect. Another moves each by its own ``code``,
+    which tells whose effect it is.
     """
 
     def __init__(self, system: System, features: Features, together: bool) -> None:
-        shares = (system.uncertainty["kind"].to_numpy()[features.second] != "demand") & together
+        parameters = system.uncertainty.iloc[features.second]
+        others, services = np.flatnonzero(parameters["kind"] != "demand"), len(SERVICES)
+        # By how much each input (rows) changes with each parameter.
+        own = sparse.eye_array(len(parameters), format="csr")[others]
+        self.inputs = sparse.vstack([_shares_of_demand(system, parameters), own], format="csr")
+        shares = np.r_[~np.isin(SERVICES, ADDED), np.ones(len(others), bool)] & together
         self.alone, self.together = np.flatnonzero(~shares), np.flatnonzero(shares)
         self.code = np.sqrt(np.pi + np.arange(len(self.together)))  # no mean of some is another
-        steps = np.ones((len(self.alone) + 3, features.count))
-        steps[1 + np.arange(len(self.alone)), features.second[self.alone]] += 1
-        steps[-2:, features.second[self.together]] += [np.ones(len(self.code)), self.code]
-        data = scenario_data(system, np.vstack([steps, steps]))
-        share = data.hot_water_share.values[0] + np.repeat([0.0, 1.0], len(steps))
-        self.data = data.assign(hot_water_share=("scenario", share))
+        steps = np.ones((len(self.alone) + 3, len(shares)))
+        steps[1 + np.arange(len(self.alone)), self.alone] += 1
+        steps[-2:, self.together] += [np.ones(len(self.code)), self.code]
+        steps = np.vstack([steps, steps])
+        factors = np.ones((len(steps), features.count))
+        factors[:, features.second[others]] = steps[:, services:]
+        data = scenario_data(system, factors)
+        self.data = data.assign(
+            demand=data.demand * steps[:, :services, None],
+            hot_water_share=data.hot_water_share + np.repeat([0.0, 1.0], len(steps) // 2),
+        )
 
     def decode(self, values: Floats) -> Affine:
         """Return numbers as functions of the features, from their values in the probes."""
@@ -55,7 +70,19 @@ class Probes:
         if (np.abs(coded) > 100 * noise[:, 0]).any():
             raise SharedNumberError
         probe[shared] += whose
-        parameters = np.r_[self.alone, self.together]
-        return sparse.csr_array(
-            (entries, (rows, parameters[probe])), (len(values), len(parameters))
+        places = rows, np.r_[self.alone, self.together][probe]
+        return (
+            sparse.csr_array((entries, places), (len(values), self.inputs.shape[0])) @ self.inputs
         )
+
+
+def _shares_of_demand(system: System, parameters: pd.DataFrame) -> sparse.csr_array:
+    """Return the share of each service's demand (rows) that each parameter moves."""
+    demand = system.data.demand.to_pandas()
+    share = demand.div(demand.sum(axis=1).replace(0, 1), axis=0)
+    moved = np.zeros((len(SERVICES), len(parameters)))
+    for number, parameter in enumerate(parameters.itertuples()):
+        if parameter.kind == "demand":
+            for service in cells(parameter)[1]["service"]:
+                moved[SERVICES.index(service), number] = share.loc[service, parameter.column]
+    return sparse.csr_array(moved)

@@ -96,7 +96,7 @@ class Subproblems:
     def _run_length(self, count: int) -> int:
         """Cut a pass into an even number of runs, and all but a short one into enough to keep two cores busy."""
         longest = self.solver.longest_run
-        if count <= min(RUN // 4, longest):
+        if count <= min(3, longest):
             return max(count, 2)
         runs = 2 * max(-(-count // (2 * longest)), 1 + (count > longest))
         return max(-(-count // runs), 2)
