@@ -16,7 +16,7 @@ from energydro.solver.extensive import extensive_form
 
 TIME_LIMIT = 400  # seconds for the other side
 PEER_SCENARIOS = 50
-SEEDS = range(3)
+SEEDS = range(10)
 
 
 @cache

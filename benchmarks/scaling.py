@@ -12,7 +12,7 @@ from energydro import Plan, simulate
 
 def workers() -> Iterator[Row]:
     """The answers must be the same to the last bit."""
-    (one, slow), (two, fast) = in_turn(*(partial(planned_for_each_seed, 1500, n) for n in (1, 2)), repeats=7)
+    (one, slow), (two, fast) = in_turn(*(partial(planned_for_each_seed, 1500, n) for n in (1, 2)))
     agree("Plans on one worker and two", *([plan.capacity for plan in side] for side in (one, two)), 0)
     yield against(f"{len(SEEDS)} SAA solves of 1,500 scenarios: two workers against one", fast, slow, 1.7)
     (first, slow), (second, fast) = in_turn(*(partial(simulate, one[0], samples=20_000, workers=n) for n in (1, 2)))
