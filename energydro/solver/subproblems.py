@@ -9,13 +9,15 @@ import numpy as np
 
 from energydro.parallel import Pool
 from energydro.solver import clock
-from energydro.solver.batch import BLOCK, RUN, BatchSolver
+from energydro.solver.batch import BLOCK, BatchSolver
 from energydro.solver.kernel.arrays import OPTIMAL, UNSETTLED
 from energydro.solver.kernel.block import Answers
 from energydro.solver.kernel.records import Marks
 from energydro.solver.program import Floats, Integers, Recourse
 from energydro.solver.tolerances import EPSILON, MASTER_PRIMAL
 from energydro.solver.tour import by_costs
+
+TOO_FEW = 3  # scenarios to be worth waking a second thread for
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ class Subproblems:
     def _run_length(self, count: int) -> int:
         """Cut a pass into an even number of runs, and all but a short one into enough to keep two cores busy."""
         longest = self.solver.longest_run
-        if count <= min(3, longest):
+        if count <= min(TOO_FEW, longest):
             return max(count, 2)
         runs = 2 * max(-(-count // (2 * longest)), 1 + (count > longest))
         return max(-(-count // runs), 2)

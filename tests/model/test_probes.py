@@ -27,6 +27,16 @@ def test_decoded_numbers_are_those_of_any_scenario(together):
     assert decoded == pytest.approx(expected, rel=1e-12)
 
 
+def test_a_demand_that_moves_two_services_and_one_that_is_zero_are_decoded():
+    tables = SWISS.with_changes({"demand.MOBILITY_FREIGHT.TRANSPORTATION": 0}).tables
+    ranges = tables["uncertainty"] = tables["uncertainty"].query("name != 'demand.LIGHTING.SERVICES'").copy()
+    ranges.loc[ranges["name"] == "demand.ELECTRICITY.SERVICES", "also_moves"] = "LIGHTING"
+    features = Features(system := energydro.System.from_tables(tables))
+    probes, factors = Probes(system, features, True), complete(system, energydro.sample(system, 5, seed=3))
+    expected = numbers(scenario_data(system, multipliers(factors, divides(system))))
+    assert pytest.approx(expected, rel=1e-12) == probes.decode(numbers(probes.data)).each(features(factors)).T
+
+
 def test_a_number_that_holds_two_parameters_of_one_probe_is_noticed():
     probes = Probes(SWISS, FEATURES, together=True)
     prices = probes.data.price.sel(month=1)
