@@ -25,6 +25,7 @@ class Packed(NamedTuple):
     row_start: Index
     row_entry: Index
     entry_sum: Counts
+    leeway: Floats
     column_scale: Floats
     places: int  # that vary
     features: int
@@ -39,6 +40,7 @@ class Lp(NamedTuple):
     row_start: Index  # each row's part of ``row_entry``
     row_entry: Index
     entry_sum: Counts
+    leeway: Floats  # by which a solution may break each row
     value: Floats
     cost: Floats
     lower: Floats

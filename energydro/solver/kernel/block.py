@@ -165,7 +165,7 @@ class Blocks:
             p = Packed._make(part.copy() if isinstance(part, np.ndarray) else part for part in self.packed)
             (m, n), data = self.shape, p.base.copy()
             cost, lower, upper, sides, value, links = np.split(data, np.cumsum([n, n, n, 2 * m, len(p.row)]))
-            pattern = p.start, p.row, p.column, p.row_start, p.row_entry, p.entry_sum
+            pattern = p.start, p.row, p.column, p.row_start, p.row_entry, p.entry_sum, p.leeway
             lp = Lp(*pattern, value, cost, lower, upper, np.empty(m), np.empty(m), m, n)
             room = Room(p, lp, workspace(m, n, len(p.row)), data, sides, links, np.zeros(n), np.zeros(m + n, np.int8))
             self.local.room = Record(room)

@@ -43,18 +43,14 @@ def dual_bound(lp: Lp, dual: Floats, cost_weight: float, reduced: Floats) -> flo
 
 
 @compiled
-def _within(level: Floats, lower: Floats, upper: Floats, count: int) -> bool:
-    good = 0
-    for k in range(count):
-        good += (level[k] >= lower[k] - 10 * PRIMAL) & (level[k] <= upper[k] + 10 * PRIMAL)
-    return good == count
-
-
-@compiled
 def is_optimal(lp: Lp, y: Floats, activity: Floats, bound: float) -> bool:
     """Tell whether ``y`` is feasible and costs what the duals prove that it must."""
-    cost = 0.0
+    cost, good = 0.0, 0
     for j in range(lp.columns):
         cost += lp.cost[j] * y[j]
-    feasible = _within(y, lp.lower, lp.upper, lp.columns) & _within(activity, lp.row_lower, lp.row_upper, lp.rows)
+    for j in range(lp.columns):
+        good += (y[j] >= lp.lower[j] - 10 * PRIMAL) & (y[j] <= lp.upper[j] + 10 * PRIMAL)
+    for i in range(lp.rows):
+        good += (activity[i] >= lp.row_lower[i] - lp.leeway[i]) & (activity[i] <= lp.row_upper[i] + lp.leeway[i])
+    feasible = good == lp.columns + lp.rows
     return feasible & (abs(cost - bound) <= CERTIFICATE * (1 + abs(cost)))

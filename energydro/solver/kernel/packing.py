@@ -5,6 +5,7 @@ from scipy import sparse
 
 from energydro.solver.kernel.arrays import Packed
 from energydro.solver.program import Floats, Integers, Recourse
+from energydro.solver.tolerances import PRIMAL
 
 MOST_SHIFT = 8  # the problem comes scaled; more than a fine adjustment would loosen its tolerances
 
@@ -56,6 +57,8 @@ def pack(recourse: Recourse, used: np.ndarray | None = None) -> Packed:
         row_start=np.r_[0, np.bincount(rows, minlength=m).cumsum()].astype(np.uint32),
         row_entry=np.argsort(rows, kind="stable").astype(np.uint32),
         entry_sum=np.bincount(rows, np.arange(len(rows)), m).astype(np.int64),
+        # Never less than HiGHS allows in the unscaled row, or a plan at a limit would send it every scenario.
+        leeway=PRIMAL * np.maximum(by_row, 10),
         column_scale=by_column,
         places=len(varying),
         features=effect.shape[1],
