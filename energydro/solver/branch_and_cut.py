@@ -15,6 +15,9 @@ ROUNDING_TRIES = 50
 ROUNDINGS = 6  # feasible ones. Each teaches the master what rounding costs, far cheaper than a search for a proof
 ROUNDING_REACH = 0.002
 NODE_REACH = 0.3  # of the trust region, at most, when the integer variables have changed
+# With so many scenarios the pool keeps few cuts, and a poor node would take hundreds of passes to optimise.
+# After a few steps the tree is asked again whether it is still the best.
+VERY_MANY, SHORT_VISIT = 5000, 3
 HURRIED_GAP = 1e-3  # for the last steps, past a limit
 LEAST_WEIGHT = 1e-3  # of a variable that costs nothing, in the choice of a branch
 
@@ -56,13 +59,14 @@ def round_best(region: TrustRegion, gap: float) -> None:
         feasible += bounds.evaluate(found.x) < np.inf
 
 
-def optimise_rest(region: TrustRegion, x: Floats, step: Floats, gap: float) -> None:
-    """Fix the integer variables in ``step`` as they are in ``x``, and optimise the others."""
+def optimise_rest(region: TrustRegion, x: Floats, step: Floats, gap: float, most: float = np.inf) -> None:
+    """Fix the integer variables in ``step`` as they are in ``x``, and optimise the others in at ``most`` some steps."""
     bounds, first, whole = region.bounds, region.first, rounded(x, step)
     if point := bounds.best(step) or bounds.best(region.continuous):
         region.centre = point.x
     region.reach = min(region.reach, NODE_REACH)
-    region.descend((np.where(step > 0, whole, first.lower), np.where(step > 0, whole, first.upper)), step, 0.7 * gap)
+    box = np.where(step > 0, whole, first.lower), np.where(step > 0, whole, first.upper)
+    region.descend(box, step, 0.7 * gap, most=most)
 
 
 def _branch(region: TrustRegion, step: Floats, gap: float) -> None:
@@ -81,7 +85,7 @@ def _branch(region: TrustRegion, step: Floats, gap: float) -> None:
             closed, children = min(closed, found.bound), []
         elif is_integral(found.x, step):
             iterations, children = len(bounds.history), [box]
-            optimise_rest(region, found.x, step, gap)
+            optimise_rest(region, found.x, step, gap, SHORT_VISIT if bounds.cuts.count >= VERY_MANY else np.inf)
             if len(bounds.history) == iterations:
                 bounds.evaluate(rounded(found.x, step), bounds.upper(step))
         else:

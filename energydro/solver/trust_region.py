@@ -84,14 +84,15 @@ class TrustRegion:
             reach *= 4
         raise DivergenceError
 
-    def descend(self, box: Box, step: Floats, gap: float, here: float = np.inf) -> None:
+    def descend(self, box: Box, step: Floats, gap: float, here: float = np.inf, most: float = np.inf) -> None:
         """Take steps in the relaxation until no point in the box can beat the best in ``step`` by ``gap``.
 
-        ``here`` is the objective at the centre, if that is known and lies in the box.
+        ``here`` is the objective at the centre, if that is known and lies in the box. It stops after ``most`` steps.
         """
         stride, bounds, value = STRIDE, self.bounds, 0.0
         rough = bounds.is_quick and bounds.cuts.count >= ROUGH_FROM and not self.master.careful
-        while not bounds.is_over():
+        end = len(bounds.history) + most
+        while not bounds.is_over() and len(bounds.history) < end:
             proved = bounds.upper(step)
             upper = min(proved, here) if rough else proved
             # After an infeasible step the master has just had the pool's cuts for these parts.

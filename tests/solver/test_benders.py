@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from energydro import InfeasibleError, load_system, sample
 from energydro.model.matrices import matrices
-from energydro.solver import bounds
+from energydro.solver import bounds, branch_and_cut
 from energydro.solver.ambiguity import Expectation, MeanCVaR, TotalVariation
 from energydro.solver.ambiguity.wasserstein import Wasserstein
 from energydro.solver.batch import evaluate
@@ -223,3 +223,14 @@ def test_feasibility_cuts_prove_that_there_is_no_plan(accelerated):
     benders, ambiguity = free_delivery(most=2.2)
     with pytest.raises(InfeasibleError):
         benders.solve(ambiguity, Settings(accelerated=accelerated))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_short_visits_to_the_nodes_reach_the_same_optimum(seed, monkeypatch):
+    model = matrices(load_system())
+    scenarios, weights = model.features(sample(model.system, 40, seed=seed).to_numpy()), np.full(40, 1 / 40)
+    usual = Benders(model.problem, scenarios).solve(Expectation(weights))
+    monkeypatch.setattr(branch_and_cut, "VERY_MANY", 1)
+    monkeypatch.setattr(branch_and_cut, "SHORT_VISIT", 1)
+    short = Benders(model.problem, scenarios).solve(Expectation(weights))
+    assert short.converged and short.lower <= usual.upper and usual.lower <= short.upper

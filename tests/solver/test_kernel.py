@@ -15,6 +15,7 @@ from energydro.solver.kernel import block
 from energydro.solver.kernel.arrays import INFEASIBLE, OPTIMAL
 from energydro.solver.kernel.records import Record
 from energydro.solver.subproblems import Subproblems
+from energydro.solver.tolerances import PRIMAL
 
 
 def sides(plain, s):
@@ -110,6 +111,16 @@ def test_highs_alone_gives_the_same_costs(switch, monkeypatch):
     monkeypatch.setenv("ENERGYDRO_KERNEL", "0" if switch == "environment" else "1")
     assert evaluate(problem.recourse, x, scenarios, kernel=switch != "keyword") == pytest.approx(expected)
     assert np.isfinite(expected).any()
+
+
+def test_a_row_is_allowed_what_highs_allows_it_however_the_kernel_scales_it():
+    """The small entries of the second row have it scaled up."""
+    rows, each = np.array([[[-1, 1, 0], [0, 2.0**-8, 2.0**-8]]]), np.ones((1, 1))
+    limits, signs = (each * [0, 1, 0], each * [1, np.inf, 0]), np.array(["<=", "<="])
+    plain = Plain(1, 0, np.zeros(3, bool), each * [0, 1, 1], *limits, rows, signs, each * [0, 2.0**-8], each[0])
+    solver = BatchSolver(matrix_form(plain)[0].recourse)
+    scale = solver.blocks.packed.base[3 * 2 + 2 + 1] / 2.0**-8  # of the second row, read off its upper side
+    assert scale > 10 and solver.blocks.packed.leeway == pytest.approx([10 * PRIMAL, scale * PRIMAL])
 
 
 def test_a_run_shares_a_presolve_only_where_that_fits():
