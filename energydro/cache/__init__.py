@@ -3,12 +3,12 @@
 import inspect
 import json
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
+from energydro import errors
 from energydro.cache import provenance, store
 from energydro.cache.codec import Encoder, dumps, loads
 
@@ -42,7 +42,7 @@ def cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
     The key holds the arguments by content (all but `workers`, which never changes a result), the source of the
     package, the shipped data and the versions of the numerical libraries. A call is never stored if it has a time
-    limit, if it warns, or if an argument has no content to go by, as a user's function has not.
+    limit, if it makes a `remark`, or if an argument has no content to go by, as a user's function has not.
 
     Results may be scalars, collections, arrays, pandas and xarray objects, and this package's dataclasses. Every
     call returns a fresh copy, decoded from the stored form, so a miss and a hit are alike.
@@ -59,13 +59,10 @@ def cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         with store.locked(name):
             if (result := _read(name)) is not _ABSENT:  # another process computed it while this one waited
                 return result
-            with warnings.catch_warnings(record=True) as raised:
-                warnings.simplefilter("always", UserWarning)
-                content = dumps(function(*args, **kwargs))
-            for warning in raised:
-                warnings.warn(warning.message, stacklevel=2)
+            remarks = errors.remarks  # a count, since `warnings.catch_warnings` is not safe in threads
+            content = dumps(function(*args, **kwargs))
             edited_in_mid_run = _entry(function, signature, args, kwargs) != name
-            if not edited_in_mid_run and not any(warning.category is UserWarning for warning in raised):
+            if not edited_in_mid_run and errors.remarks == remarks:
                 store.write(name, content)
             return loads(content)
 

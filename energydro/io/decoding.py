@@ -6,9 +6,8 @@ import unicodedata
 from itertools import pairwise
 from pathlib import Path
 
-from energydro.errors import InputError
+from energydro.errors import InputError, remark
 from energydro.system import limits
-from energydro.system.faults import remark
 
 _MARKS = (  # UTF-32 comes first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),

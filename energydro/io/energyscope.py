@@ -6,13 +6,13 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from energydro.errors import InputError
+from energydro.errors import InputError, remark
 from energydro.io import mathprog
 from energydro.io.decoding import decode, read_bytes
 from energydro.io.mathprog import Key, Token
 from energydro.system import limits, removal, schema
 from energydro.system.cells import CellError, read_cell
-from energydro.system.faults import CELL_PLACES, PLACE, Faults, hint, remark, shown
+from energydro.system.faults import CELL_PLACES, PLACE, Faults, hint, shown
 from energydro.system.schema import END_USES, MONTHS, ROLE_END_USES, SERVICES, SETTINGS, TABLES, Column, Row, Tables
 
 _OLD_NAMES = {"period_duration": "t_op", "BIOFUELS_IMPORT": "BIOFUELS"}

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from energydro.errors import InputError
-from energydro.system.faults import remark, shown
+from energydro.errors import InputError, remark
+from energydro.system.faults import shown
 from energydro.system.schema import MONTHS
 
 ROW_BY_ROW = "To run each row as a year of its own, pass monthly=False (--no-monthly)."

@@ -11,14 +11,14 @@ from typing import Any
 
 import pandas as pd
 
-from energydro.errors import InputError, suggestion
+from energydro.errors import InputError, remark, suggestion
 from energydro.io import sheets
 from energydro.io.sheets import Grid, Unreadable, folded
 from energydro.io.tables import NOTES, UNIT_ROWS
 from energydro.system import limits, units
 from energydro.system.cells import CellError, Notation, looks_numeric, only_units, scaled, text_of, unescaped
 from energydro.system.core import System
-from energydro.system.faults import Faults, remark, shown
+from energydro.system.faults import Faults, shown
 from energydro.system.parameters import UNITS
 from energydro.system.references import kind_of
 from energydro.system.schema import STAGE_OF_KIND, SUM_ROWS

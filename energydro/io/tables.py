@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from energydro.errors import InputError
+from energydro.errors import InputError, remark
 from energydro.io import sheets
 from energydro.io.decoding import read_bytes
 from energydro.io.sheets import Grid, folded
 from energydro.system import limits, schema, units
 from energydro.system.cells import CellError, Notation, month_of, only_units, read_cell, text_of, unescaped
-from energydro.system.faults import PLACE, Faults, hint, remark, shown
+from energydro.system.faults import PLACE, Faults, hint, shown
 from energydro.system.schema import FORMAT_VERSION, REQUIRED, SETTINGS, SUM_ROWS, TABLES, Column, Row, Table, Tables
 
 _TABLE_OF = {folded(name): name for name in TABLES}

@@ -8,13 +8,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from energydro.errors import InputError
+from energydro.errors import InputError, remark
 from energydro.io.months import ROW_BY_ROW, calendar_years, divides_years, names_whole_year
 from energydro.io.observations import read_observations
 from energydro.io.sheets import TEXT_SUFFIXES, WORKBOOK_SUFFIXES
 from energydro.solver.program import Floats
 from energydro.system import System
-from energydro.system.faults import remark
 from energydro.system.grid import Grid
 from energydro.system.parameters import FREE, check_names, complete, remark_on_negative, stated_units
 from energydro.system.sampling import check_count

@@ -1,12 +1,11 @@
 """What the methods share: from the solver's vector to a `Plan`, and back."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from energydro.errors import InfeasibleError, InputError
+from energydro.errors import InfeasibleError, InputError, remark
 from energydro.methods.diagnosis import explain
 from energydro.methods.plan import Ambiguity, Plan
 from energydro.model.constraints import constrained
@@ -45,10 +44,9 @@ def fix_plan(
 ) -> tuple[Matrices, Floats]:
     """Return the matrices in which a plan is to run, and its first stage ``x`` in them."""
     if plan.constraints and constraints is None:
-        warnings.warn(
+        remark(
             f"This plan was made under added constraints ({', '.join(map(repr, plan.constraints))}), and now runs "
-            "without them. Pass the same function as `constraints=`, or `lambda model: None` if that is meant.",
-            stacklevel=4,  # past the public function and its cache
+            "without them. Pass the same function as `constraints=`, or `lambda model: None` if that is meant."
         )
     model = constrained(system, constraints, only_scenario)
     return model, first_stage_of(model, plan.capacity, plan.split, plan.solar_backup)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from energydro.cache import cached
-from energydro.errors import InputError, is_number
+from energydro.errors import InputError, is_number, remark
 from energydro.methods.dro import DroProblem, chosen_parameters
 from energydro.methods.plan import Plan
 from energydro.methods.stochastic import MOST_SCENARIOS
@@ -22,7 +22,6 @@ from energydro.solver.settings import GAP, Settings
 from energydro.system import System
 from energydro.system.correlation import Correlation
 from energydro.system.distributions import DISTRIBUTIONS, check_distribution
-from energydro.system.faults import remark
 from energydro.system.parameters import remark_on_negative
 from energydro.system.sampling import check_count, check_undrawn, stream
 

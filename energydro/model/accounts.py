@@ -84,7 +84,7 @@ class Accounts:
         self, model: Matrices, x: Floats, kernel: bool = True, monthly_prices: Sequence[str] = ()
     ) -> None:
         self.model, self.system, self.x = model, model.system, x
-        self.rates = Rates(model) if model.added.names else _rates(model)
+        self.rates = _rates(model)
         self.solver = RecourseSolver(with_monthly_prices(model, monthly_prices), kernel)
         self.capacity = x[model.columns["new_capacity"]] + self.rates.existing
         self.reported = self.capacity - self.rates.paid
@@ -194,8 +194,6 @@ def accounts_of(
     model: Matrices, x: Floats, kernel: bool = True, monthly_prices: Sequence[str] = ()
 ) -> Accounts:
     """Return a plan's accounts. The last few are kept: a plan is often tested in several ways."""
-    if model.added.names:  # such matrices are made anew for each call
-        return Accounts(model, x, kernel, monthly_prices)
     return _remembered(model, x.tobytes(), uses_kernel(kernel), tuple(monthly_prices))
 
 

@@ -1,7 +1,9 @@
 """A system as a two-stage program in matrix form, read off its linopy model."""
 
+import threading
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -27,7 +29,7 @@ from energydro.system import System
 FIRST_STAGE = ("new_capacity", "split", "solar_backup", "backed_solar")
 SLACK = 1e-6  # by which a plan may lie outside a limit, as a share of its value
 REMEMBERED = 8
-_built: dict[tuple[str, bool, bool], "Matrices"] = {}
+_building = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,12 +133,8 @@ def matrices(system: System, compact: bool = True, plain_stores: bool = False) -
 
     With ``plain_stores``, charging and discharging stay apart even in the compact form.
     """
-    signed_charge = compact and not plain_stores
-    name = system.fingerprint, compact, signed_charge
-    _built[name] = found = _built.pop(name, None) or _read_matrices(system, compact, signed_charge)
-    for old in list(_built)[:-REMEMBERED]:
-        _built.pop(old, None)
-    return found
+    with _building:  # a second thread waits, and does not build them again
+        return _kept(system, compact, compact and not plain_stores)
 
 
 @cached
@@ -145,6 +143,9 @@ def _read_matrices(system: System, compact: bool, signed_charge: bool) -> Matric
         return _probed(system, compact, signed_charge, together=True)
     except SharedNumberError:  # as in a row that sums over the efficiencies of several plants
         return _probed(system, compact, signed_charge, together=False)
+
+
+_kept = lru_cache(REMEMBERED)(_read_matrices)
 
 
 def _probed(system: System, compact: bool, signed_charge: bool, together: bool) -> Matrices:

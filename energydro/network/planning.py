@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from energydro.errors import InfeasibleError, InputError, is_number
+from energydro.errors import InfeasibleError, InputError, is_number, remark
 from energydro.network import distance as distances
 from energydro.network.reading import Extra, probabilities, staged
 from energydro.network.stages import NetworkStages
@@ -22,7 +22,6 @@ from energydro.solver.large import LargeSubproblems
 from energydro.solver.multipliers import multipliers
 from energydro.solver.program import Floats
 from energydro.solver.settings import Settings
-from energydro.system.faults import remark
 
 if TYPE_CHECKING:
     from pypsa import Network

@@ -1,7 +1,5 @@
 """Find the numbers of the model in every scenario: by a build of each, unless the user declares a formula."""
 
-import inspect
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from hashlib import sha256
@@ -11,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from energydro.errors import InputError
+from energydro.errors import InputError, remark
 from energydro.problem.affine import Declaration, Group
 from energydro.problem.labels import is_reordering, positions
 from energydro.problem.linopy_reader import Kind, Numbers, Reader, place
@@ -69,14 +67,6 @@ def _ordered(name: str, like: xr.DataArray, reader: Reader) -> xr.DataArray:
             fault = f"The labels of {name!r} along {dim!r} are not those of the model"
             like = like.isel({dim: positions(own, others[0], fault)})
     return like
-
-
-def _warn(message: str) -> None:
-    """Warn at the user's own line."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, stacklevel=level)
 
 
 class Builder:
@@ -192,6 +182,6 @@ class Builder:
                     )
                 if advice and not self.has_advised and done >= 5 and left > SLOW:
                     self.has_advised = True
-                    _warn(f"Building {count:,} scenarios will take about {left:,.0f} s.{advice}")
+                    remark(f"Building {count:,} scenarios will take about {left:,.0f} s.{advice}")
                 yield point
                 bar.update()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from energydro.errors import InputError, suggestion
+from energydro.errors import InputError, remark, suggestion
 from energydro.solver.program import Floats, Integers
 
 if TYPE_CHECKING:  # slow to import, and not needed to read a plan
@@ -251,7 +250,7 @@ def _report_emptied(name: str, terms: int, sign: str, side: float) -> None:
     advice = "If the row is not meant to apply there, give `add_constraints` a `mask=` too."
     if terms == 1:  # as likely a limit on something that does not exist as a demand that nothing meets
         raise InputError(f"{fact} {advice} If it is, bound the variable at 0 in place of masking it.")
-    warnings.warn(f"{fact} It counts as infeasible. {advice}", stacklevel=2)
+    remark(f"{fact} It counts as infeasible. {advice}")
 
 
 def _check_linear(model: Any) -> None:

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from difflib import get_close_matches
 
+from energydro.errors import remark
 from energydro.io.sheets import folded
 from energydro.system import correlation, references, schema
-from energydro.system.faults import Faults, place, remark, shown
+from energydro.system.faults import Faults, place, shown
 from energydro.system.schema import END_USES, MONTHS, ROLE_END_USES, SUM_ROWS, TABLES, Row, Tables
 
 SHARE_TOLERANCE = 0.005  # twelve shares rounded to three decimals pass; the model scales them to add up

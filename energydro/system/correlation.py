@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from energydro.errors import InputError, is_number, suggestion
+from energydro.errors import InputError, is_number, remark, suggestion
 from energydro.solver.program import Floats
-from energydro.system.faults import remark, shown
+from energydro.system.faults import shown
 
 Pairs = dict[tuple[str, str], float]
 Correlation: TypeAlias = Mapping[tuple[str, str], float] | pd.DataFrame | Sequence[Sequence[Any]]

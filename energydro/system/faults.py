@@ -1,6 +1,5 @@
 """Collect all that is wrong with some input, to report it at once."""
 
-import warnings
 from collections.abc import Iterable
 from typing import NoReturn
 
@@ -11,11 +10,6 @@ MOST_FAULTS = 300
 
 # While it is being checked, a row also says where it came from: as a whole, and for single cells.
 PLACE, CELL_PLACES = "_place", "_cell_places"
-
-
-def remark(message: str) -> None:
-    """Tell the user of something that was skipped or assumed."""
-    warnings.warn(message, UserWarning, stacklevel=2)
 
 
 def shown(value: object) -> str:

@@ -6,12 +6,11 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from energydro.errors import InputError
+from energydro.errors import InputError, remark
 from energydro.solver.program import Floats, Integers
 from energydro.solver.support.lattice import Lattice
 from energydro.system import System
 from energydro.system.distributions import limits
-from energydro.system.faults import remark
 from energydro.system.parameters import check_names, complete, divides, multipliers, nominal_values, stated_units, worst
 
 IMPLAUSIBLE = 30  # times the nominal value: no market goes so far, and a wrong prefix goes further

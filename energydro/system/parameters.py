@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from energydro.errors import InputError, suggestion
+from energydro.errors import InputError, remark, suggestion
 from energydro.solver.program import Floats
 from energydro.system import System
 from energydro.system.distributions import limits
-from energydro.system.faults import remark
 
 BETTER_WHEN_HIGH = ("efficiency", "capacity_factor", "lifetime")
 SUPPLY_CRITICAL = ("demand", "efficiency", "capacity_factor")

@@ -5,8 +5,9 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from string import digits
 
+from energydro.errors import remark
 from energydro.system import schema
-from energydro.system.faults import Faults, remark
+from energydro.system.faults import Faults
 from energydro.system.schema import Row, Tables
 
 _SIDES = ("first", "second")

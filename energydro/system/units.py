@@ -6,7 +6,7 @@ from collections import Counter
 from decimal import Decimal
 from functools import lru_cache
 
-from energydro.system.faults import remark
+from energydro.errors import remark
 
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
 _FOREIGN = ("eur", "euro", "euros", "usd", "us$", "$us", "gbp", "€", "$", "£")

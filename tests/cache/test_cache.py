@@ -10,6 +10,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from energydro import cache
 from energydro.cache import cached, codec, provenance, store
 from energydro.cache.codec import dumps, loads
 from energydro.course.profile import Profile
+from energydro.errors import remark
 
 CALLS = []
 ENTERED, RELEASE = threading.Event(), threading.Event()
@@ -33,7 +35,7 @@ ENTERED, RELEASE = threading.Event(), threading.Event()
 def doubled(value, workers=None, time_limit=None, constraints=None, warning=None):
     CALLS.append(value)
     if warning:
-        warnings.warn(warning, stacklevel=2)
+        remark(warning)
     return {"value": value * 2}
 
 
@@ -79,6 +81,32 @@ def test_a_warning_is_given_every_time():
     for _ in range(2):
         with pytest.warns(UserWarning, match="mind this"):
             doubled(3, warning="mind this")
+
+
+def test_a_warning_points_to_the_caller():
+    with pytest.warns(UserWarning, match="added constraints") as raised:
+        energydro.operate(replace(energydro.solve_deterministic(gap=1e-2), settings={"constraints": ["no coal"]}))
+    assert raised[0].filename == __file__
+
+
+def test_calls_that_overlap_in_threads_lose_no_later_warning():
+    steps = [threading.Event() for _ in range(3)]
+
+    @cached
+    def overlapping(turn):
+        steps[turn].set()
+        return steps[turn + 1].wait(30)
+
+    with warnings.catch_warnings(record=True) as raised, ThreadPoolExecutor(2) as threads:
+        warnings.simplefilter("always")
+        first = threads.submit(overlapping, 0)
+        steps[0].wait(30)
+        second = threads.submit(overlapping, 1)
+        assert first.result()  # so the first to begin is the first to end
+        steps[2].set()
+        assert second.result()
+        remark("mind this")
+    assert [str(warning.message) for warning in raised] == ["mind this"]
 
 
 def test_a_public_function_follows_its_system():
