@@ -1,5 +1,6 @@
 """What several chapters share and no one else needs. It changes with the book."""
 
+from energydro.course.cases import in_parallel
 from energydro.course.notebook import interactive, plotly, setup
 from energydro.course.page import listing, number, table
 from energydro.course.small_models import solved
@@ -18,6 +19,7 @@ __all__ = [
     "capacity_table",
     "cost_summary",
     "cost_table",
+    "in_parallel",
     "interactive",
     "listing",
     "mean_interval",

@@ -195,9 +195,7 @@ def simulate(
             scenarios = observed_paths(plan, scenarios)
     elif monthly:
         raise InputError("Monthly prices are observed, never drawn: give a table or the path of a file.")
-    # A plan under constraints is never stored anyway, and its warning then points at the caller.
-    run = _simulate if plan.constraints else _simulate_or_recall
-    return run(plan, scenarios, samples, seed, correlation, persistence, system, constraints, kernel, workers)
+    return _simulate(plan, scenarios, samples, seed, correlation, persistence, system, constraints, kernel, workers)
 
 
 def _run_block(shared: tuple[Accounts | Follower, Any, int], block: tuple[int, int] | Floats) -> Floats:
@@ -209,6 +207,7 @@ def _run_block(shared: tuple[Accounts | Follower, Any, int], block: tuple[int, i
     return runner.settle(sampler.block(seed, "test", block))
 
 
+@cached
 def _simulate(
     plan: Plan,
     scenarios: str | Observed,
@@ -254,9 +253,6 @@ def _simulate(
     if isinstance(plan, Policy):
         runs["node"] = plan.capacities.index[runs["node"].astype(int)]
     return Outcome(runs, name, months)
-
-
-_simulate_or_recall = cached(_simulate)
 
 
 @cached

@@ -78,7 +78,8 @@ class LargeSolver:
         limits, idle = self.limits[entries[self.limits] != 0], self.empty.copy()
         idle[recourse.rows[self.limits[entries[self.limits] == 0]]] = True
         row, column, entry = recourse.rows[limits], self.column[limits], entries[limits]
-        ends = np.where(entry > 0, sides[:, row], sides[::-1, row]) / entry
+        ends = sides.take(row, axis=1) / entry
+        ends = np.where(entry > 0, ends, ends[::-1])
         lower, upper = recourse.lower.at(features), recourse.upper.at(features)
         np.maximum.at(lower, column, ends[0])
         np.minimum.at(upper, column, ends[1])
@@ -143,7 +144,8 @@ def _solve(
             feasible, value = True, highs.run(solver, deadline)
     check_finite(value)
     found = solver.getSolution()
-    return feasible, value, np.array(found.row_dual), np.array(found.col_dual)[: len(program.cost)], solver
+    duals, reduced = np.fromiter(found.row_dual, float), np.fromiter(found.col_dual, float, len(program.cost))
+    return feasible, value, duals, reduced, solver
 
 
 def _without_slacks(basis: highspy.HighsBasis, columns: int) -> Basis:
