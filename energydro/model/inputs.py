@@ -9,6 +9,7 @@ from energydro.errors import InputError
 from energydro.solver.program import Floats, Integers
 from energydro.system import System, load_system
 from energydro.system.parameters import cells, divides, multipliers
+from energydro.system.schema import SERVICES
 
 
 def given_or_swiss(system: System | None) -> System:
@@ -52,6 +53,18 @@ def scenario_data(system: System, scales: Floats) -> xr.Dataset:
     return data.assign(hot_water_share=("scenario", share))
 
 
+def moved_demand(system: System) -> tuple[Floats, Floats]:
+    """Return each service's demand, and how much of it each second-stage parameter moves."""
+    demand, parameters = system.data.demand.to_pandas(), system.uncertainty
+    parameters = parameters[parameters["stage"] == 2]
+    moved = np.zeros((len(SERVICES), len(parameters)))
+    for number, parameter in enumerate(parameters.itertuples()):
+        if parameter.kind == "demand":
+            for service in cells(parameter)[1]["service"]:
+                moved[SERVICES.index(service), number] = demand.loc[service, parameter.column]
+    return demand.loc[list(SERVICES)].sum(axis=1).to_numpy(), moved
+
+
 @dataclass(init=False, eq=False)
 class Features:
     """Turns factors on a system's parameters into features: the numbers that the solver sees.
@@ -74,16 +87,9 @@ class Features:
         self.count = len(parameters)
         self.second = np.flatnonzero(parameters["stage"] == 2)
         self.dividing = divides(system)[self.second]
-        demand, services = system.data.demand.to_pandas(), ["HEAT_LOW_T_HW", "HEAT_LOW_T_SH"]
-        self.heat = demand.loc[services].sum(axis=1).to_numpy()
-        self.heat_effect = np.zeros((len(self.second), 2))
-        for number, parameter in enumerate(parameters.iloc[self.second].itertuples()):
-            for side, service in enumerate(services):
-                if parameter.kind == "demand" and service in (
-                    parameter.target,
-                    *parameter.also_moves,
-                ):
-                    self.heat_effect[number, side] = demand.loc[service, parameter.column]
+        heat = [SERVICES.index(name) for name in ("HEAT_LOW_T_HW", "HEAT_LOW_T_SH")]
+        total, moved = moved_demand(system)
+        self.heat, self.heat_effect = total[heat], moved[heat].T.copy()
         self.moves_heat = np.flatnonzero(self.heat_effect.any(axis=1))
 
     def __call__(self, factors: Floats) -> Floats:

@@ -1,13 +1,11 @@
 """A few scenarios that tell the effect of every parameter on every number of the model."""
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from energydro.model.inputs import Features, scenario_data
+from energydro.model.inputs import Features, moved_demand, scenario_data
 from energydro.solver.program import Affine, Floats
 from energydro.system import System
-from energydro.system.parameters import cells
 from energydro.system.schema import SERVICES
 
 CANCELLED = 1e-13  # what rounding leaves of terms that cancel
@@ -32,11 +30,13 @@ class Probes:
         others, services = np.flatnonzero(parameters["kind"] != "demand"), len(SERVICES)
         # By how much each input (rows) changes with each parameter.
         own = sparse.eye_array(len(parameters), format="csr")[others]
-        self.inputs = sparse.vstack([_shares_of_demand(system, parameters), own], format="csr")
-        shares = np.r_[~np.isin(SERVICES, ADDED), np.ones(len(others), bool)] & together
-        self.alone, self.together = np.flatnonzero(~shares), np.flatnonzero(shares)
+        total, moved = moved_demand(system)
+        relative = sparse.csr_array(moved / np.where(total > 0, total, 1)[:, None])
+        self.inputs = sparse.vstack([relative, own], format="csr")
+        joint = np.r_[~np.isin(SERVICES, ADDED), np.ones(len(others), bool)] & together
+        self.alone, self.together = np.flatnonzero(~joint), np.flatnonzero(joint)
         self.code = np.sqrt(np.pi + np.arange(len(self.together)))  # no mean of some is another
-        steps = np.ones((len(self.alone) + 3, len(shares)))
+        steps = np.ones((len(self.alone) + 3, len(joint)))
         steps[1 + np.arange(len(self.alone)), self.alone] += 1
         steps[-2:, self.together] += [np.ones(len(self.code)), self.code]
         steps = np.vstack([steps, steps])
@@ -63,26 +63,14 @@ class Probes:
         change = values[:, 1:] - values[:, :1]
         effect, coded = change[:, :-1] * (np.abs(change[:, :-1]) > noise), change[:, -1]
         rows, probe = np.nonzero(effect)
-        shared, entries = probe == len(self.alone), effect[rows, probe]
+        joint, entries = probe == len(self.alone), effect[rows, probe]
         between = (self.code[1:] + self.code[:-1]) / 2
-        whose = np.searchsorted(between, coded[rows[shared]] / entries[shared])
-        coded[rows[shared]] -= entries[shared] * self.code[whose]
+        whose = np.searchsorted(between, coded[rows[joint]] / entries[joint])
+        coded[rows[joint]] -= entries[joint] * self.code[whose]
         if (np.abs(coded) > 100 * noise[:, 0]).any():
             raise SharedNumberError
-        probe[shared] += whose
+        probe[joint] += whose
         places = rows, np.r_[self.alone, self.together][probe]
         return (
             sparse.csr_array((entries, places), (len(values), self.inputs.shape[0])) @ self.inputs
         )
-
-
-def _shares_of_demand(system: System, parameters: pd.DataFrame) -> sparse.csr_array:
-    """Return the share of each service's demand (rows) that each parameter moves."""
-    demand = system.data.demand.to_pandas()
-    share = demand.div(demand.sum(axis=1).replace(0, 1), axis=0)
-    moved = np.zeros((len(SERVICES), len(parameters)))
-    for number, parameter in enumerate(parameters.itertuples()):
-        if parameter.kind == "demand":
-            for service in cells(parameter)[1]["service"]:
-                moved[SERVICES.index(service), number] = share.loc[service, parameter.column]
-    return sparse.csr_array(moved)
