@@ -15,9 +15,9 @@ ROUNDING_TRIES = 50
 ROUNDINGS = 6  # feasible ones. Each teaches the master what rounding costs, far cheaper than a search for a proof
 ROUNDING_REACH = 0.002
 NODE_REACH = 0.3  # of the trust region, at most, when the integer variables have changed
-# With so many scenarios the pool keeps few cuts, and a poor node would take hundreds of passes to optimise.
-# After a few steps the tree is asked again whether it is still the best.
-VERY_MANY, SHORT_VISIT = 5000, 3
+# Poor units can take hundreds of passes to optimise, so the search leaves them once their bound is this many gaps
+# above the other nodes'. To leave at once would cost more, since each return starts its trust region anew.
+BEHIND = 15
 HURRIED_GAP = 1e-3  # for the last steps, past a limit
 LEAST_WEIGHT = 1e-3  # of a variable that costs nothing, in the choice of a branch
 
@@ -32,6 +32,7 @@ def approach(region: TrustRegion, gap: float) -> None:
     # A looser relaxation would leave few cuts, and the tree would visit absurd plans.
     region.descend(region.everywhere, region.continuous, gap * share, region.bounds.upper(region.continuous))
     if coarse.any():
+        _try_nearby_units(region, coarse, gap * share)
         _branch(region, coarse, gap * share)
     round_best(region, gap)
 
@@ -48,25 +49,42 @@ def round_best(region: TrustRegion, gap: float) -> None:
         if feasible == ROUNDINGS or bounds.is_within(gap) or (feasible and bounds.is_over()):
             return
         clock.left(bounds.deadline)
-        # Next to a tight limit, a proof that a small region holds no better plan can take for ever.
-        region.master.search.patience = PATIENCE
-        try:
-            found = region.near(step, region.everywhere, max(gap, HURRIED_GAP) if bounds.is_over() else gap)
-        finally:
-            region.master.search.patience = None
-        if found.x is None:
+        if (x := _nearby(region, step, max(gap, HURRIED_GAP) if bounds.is_over() else gap)) is None:
             return
-        feasible += bounds.evaluate(found.x) < np.inf
+        feasible += bounds.evaluate(x) < np.inf
 
 
-def optimise_rest(region: TrustRegion, x: Floats, step: Floats, gap: float, most: float = np.inf) -> None:
-    """Fix the integer variables in ``step`` as they are in ``x``, and optimise the others in at ``most`` some steps."""
+def _nearby(region: TrustRegion, step: Floats, gap: float) -> Floats | None:
+    """Return a good first stage in multiples of ``step`` within the trust region, if a short search finds one."""
+    # Next to a tight limit, a proof that a small region holds no better plan can take for ever.
+    region.master.search.patience = PATIENCE
+    try:
+        return region.near(step, region.everywhere, gap).x
+    finally:
+        region.master.search.patience = None
+
+
+def optimise_rest(region: TrustRegion, x: Floats, step: Floats, gap: float, until: float = np.inf) -> None:
+    """Fix the integer variables in ``step`` as in ``x`` and optimise the others, ``until`` the bound passes a level."""
     bounds, first, whole = region.bounds, region.first, rounded(x, step)
     if point := bounds.best(step) or bounds.best(region.continuous):
         region.centre = point.x
     region.reach = min(region.reach, NODE_REACH)
     box = np.where(step > 0, whole, first.lower), np.where(step > 0, whole, first.upper)
-    region.descend(box, step, 0.7 * gap, most=most)
+    region.descend(box, step, 0.7 * gap, until=until)
+
+
+def _try_nearby_units(region: TrustRegion, step: Floats, gap: float) -> None:
+    """Find an incumbent next to the relaxation's optimum. The tree itself would first go where the cuts know least."""
+    point = region.bounds.best(region.continuous)
+    if point and not is_integral(point.x, step) and not region.bounds.is_over():
+        region.centre = point.x
+        if (x := _nearby(region, step, gap)) is not None:
+            optimise_rest(region, x, step, gap, _well_above(point.value, gap))
+
+
+def _well_above(cost: float, gap: float) -> float:
+    return cost + BEHIND * gap * max(abs(cost), 1)
 
 
 def _branch(region: TrustRegion, step: Floats, gap: float) -> None:
@@ -85,7 +103,8 @@ def _branch(region: TrustRegion, step: Floats, gap: float) -> None:
             closed, children = min(closed, found.bound), []
         elif is_integral(found.x, step):
             iterations, children = len(bounds.history), [box]
-            optimise_rest(region, found.x, step, gap, SHORT_VISIT if bounds.cuts.count >= VERY_MANY else np.inf)
+            rival = max(found.bound, min((node[0] for node in nodes), default=-np.inf))
+            optimise_rest(region, found.x, step, gap, _well_above(rival, gap))
             if len(bounds.history) == iterations:
                 bounds.evaluate(rounded(found.x, step), bounds.upper(step))
         else:

@@ -111,17 +111,19 @@ class BranchAndBound:
         matters, smaller = ((step > 0) & (self.coarse | (self.unit_cost > slack * share)) for share in BRANCHED)
         root = value, x
         found = self._branch(matters, lower, upper, root, slack)
-        later: list[Callable[[float, bool], Found]] = [
-            partial(self._delegate, whole, lower, upper) for whole in (matters, step > 0)
-        ]
+
+        def improved(found: Found, search: Callable[[float], Found]) -> Found:
+            left = min(slack, gap * max(abs(found.value), LEAST_OBJECTIVE))  # a negative cost shrinks as it rises
+            if found.bound < found.value - left and (found.x is None or clock.now() < deadline):
+                with suppress(clock.TimeLimitError):
+                    return found.joined(search(left), gap)
+            return found
+
         # Rounding may have cost more than the steps suggest. Branching on it is far quicker than a MIP solver.
         if found.x is not None and (smaller > matters).any():
-            later.insert(0, lambda slack, _: self._branch(smaller, lower, upper, root, slack))
-        for search in later:
-            slack = min(slack, gap * max(abs(found.value), LEAST_OBJECTIVE))  # a negative cost shrinks as it rises
-            if found.bound < found.value - slack and (found.x is None or clock.now() < deadline):
-                with suppress(clock.TimeLimitError):
-                    found = found.joined(search(slack, found.x is None), gap)
+            found = improved(found, partial(self._branch, smaller, lower, upper, root))
+        for whole in (matters, step > 0):
+            found = improved(found, partial(self._delegate, whole, lower, upper, needed=found.x is None))
         if found.x is None and found.bound < np.inf:
             if clock.now() > deadline:
                 raise clock.TimeLimitError

@@ -84,20 +84,24 @@ class TrustRegion:
             reach *= 4
         raise DivergenceError
 
-    def descend(self, box: Box, step: Floats, gap: float, here: float = np.inf, most: float = np.inf) -> None:
+    def descend(self, box: Box, step: Floats, gap: float, here: float = np.inf, until: float = np.inf) -> None:
         """Take steps in the relaxation until no point in the box can beat the best in ``step`` by ``gap``.
 
-        ``here`` is the objective at the centre, if that is known and lies in the box. It stops after ``most`` steps.
+        ``here`` is the objective at the centre, if that is known and lies in the box. It also stops once a step has
+        shown that nothing in the box costs less than ``until``.
         """
         stride, bounds, value = STRIDE, self.bounds, 0.0
         rough = bounds.is_quick and bounds.cuts.count >= ROUGH_FROM and not self.master.careful
-        end = len(bounds.history) + most
-        while not bounds.is_over() and len(bounds.history) < end:
+        before = len(bounds.history)
+        while not bounds.is_over():
             proved = bounds.upper(step)
             upper = min(proved, here) if rough else proved
             # After an infeasible step the master has just had the pool's cuts for these parts.
             found = self.near(self.continuous, box, gap, upper if value < np.inf else np.inf)
             if found.x is None:
+                return
+            is_poor = found.bound > until and len(bounds.history) > before  # so far, only within the trust region
+            if is_poor and self.propose(self.continuous, box, gap).bound > until:
                 return
             if self.master.bounds_below and relative_gap(found.bound, upper) <= gap:
                 if relative_gap(least := self.propose(self.continuous, box, gap, upper).bound, upper) > gap:

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from energydro import InfeasibleError, load_system, sample
 from energydro.model.matrices import matrices
 from energydro.solver import bounds, branch_and_cut
-from energydro.solver.ambiguity import Expectation, MeanCVaR, TotalVariation
+from energydro.solver.ambiguity import Expectation, MeanCVaR, TotalVariation, from_settings
 from energydro.solver.ambiguity.wasserstein import Wasserstein
 from energydro.solver.batch import evaluate
 from energydro.solver.benders import Benders
@@ -226,11 +226,14 @@ def test_feasibility_cuts_prove_that_there_is_no_plan(accelerated):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_short_visits_to_the_nodes_reach_the_same_optimum(seed, monkeypatch):
+@pytest.mark.parametrize("risk", [{}, {"cvar_weight": 1, "cvar_level": 0.8}], ids=["mean", "tail"])
+def test_leaving_each_node_as_soon_as_it_falls_behind_reaches_the_same_optimum(seed, risk, monkeypatch):
     model = matrices(load_system())
-    scenarios, weights = model.features(sample(model.system, 40, seed=seed).to_numpy()), np.full(40, 1 / 40)
-    usual = Benders(model.problem, scenarios).solve(Expectation(weights))
-    monkeypatch.setattr(branch_and_cut, "VERY_MANY", 1)
-    monkeypatch.setattr(branch_and_cut, "SHORT_VISIT", 1)
-    short = Benders(model.problem, scenarios).solve(Expectation(weights))
+    scenarios = model.features(sample(model.system, 40, seed=seed).to_numpy())
+    ambiguity, benders = from_settings(np.full(40, 1 / 40), risk), Benders(model.problem, scenarios)
+    monkeypatch.setattr(branch_and_cut, "BEHIND", np.inf)
+    usual = benders.solve(ambiguity)
+    monkeypatch.setattr(branch_and_cut, "BEHIND", 0)
+    short = benders.solve(ambiguity)
+    assert benders.way[0] == "fast" and not benders.last.bounds.stalled
     assert short.converged and short.lower <= usual.upper and usual.lower <= short.upper
