@@ -52,8 +52,9 @@ def networks() -> Iterator[Row]:
     if not EXAMPLES.is_dir():
         print("Skipping the networks: ENERGYDRO_NETWORKS names no folder of PyPSA's examples.", flush=True)
         return
-    for name, *size in (("16 quarters", 16, QUARTER), ("4 years", 4)):
-        (found, ours, _), (optimum, theirs, _) = (in_new_process(_solved, side, *size) for side in (True, False))
+    for name, repeats, *size in (("16 quarters", 3, 16, QUARTER), ("4 years", 1, 4)):
+        rounds = [[in_new_process(_solved, side, *size) for side in (True, False)] for _ in range(repeats)]
+        (found, ours, _), (optimum, theirs, _) = np.median(rounds, axis=0)
         agree("The network's objective", found, optimum, NETWORK_GAP)
         yield against(f"A network with {name} of weather, against `network.optimize()`", ours, theirs, 4)
     _, large, peak = in_new_process(_solved, True, 40)

@@ -10,6 +10,8 @@ from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.dro import BALLS
 from benchmarks.rows import GAP, Row, against, agree, duration, in_turn, timed
 
@@ -25,11 +27,15 @@ plans = [energydro.solve_dro(system, *ball, gap={GAP}, workers=1) for ball in {B
 print(time.perf_counter() - began, *(plan.objective for plan in plans))
 """
 EDITED = """
-import sys
-sys.path.insert(0, "tests")
-from book.running import run
-run(sys.argv[1], 'system = system.with_changes({"price.NG": 1.2 * float(system.data.price.loc["NG"].mean())})')
+import sys, tempfile, jupytext, nbclient
+notebook = jupytext.read(sys.argv[1])
+for cell in notebook.cells:
+    if "parameters" in cell.metadata.get("tags", ()) and "system = energydro.load_system()" in cell.source:
+        cell.source += '\\nsystem = system.with_changes({"price.NG": 1.2 * float(system.data.price.loc["NG"].mean())})'
+with tempfile.TemporaryDirectory() as folder:
+    nbclient.execute(notebook, cwd=folder)
 """
+SLOWEST = 4  # chapters, which are timed again in turn with the books
 
 
 @cache
@@ -75,9 +81,7 @@ def commands() -> Iterator[Row]:
     yield against("`simulate --samples 1000` after a `solve`, against the release", ours, theirs, 2)
     yield against("The same with an empty cache", empty, theirs, 2)
 
-    solve = partial(_run, ROOT, "-m", "energydro", "solve", "stochastic", "--samples", 200, NUMBA_CACHE_DIR=_new())
-    kept = {"ENERGYDRO_CACHE": _new()}
-    first, building, second = solve(**kept)[1], solve()[1], solve(**kept)[1]
+    first, building, second = np.median([_first_solves() for _ in range(3)], axis=0)
     for work, later in (
         ("The first stochastic solve after an install, less a second that builds its matrices too", building),
         ("The same, less a second that finds them in the cache", second),
@@ -85,28 +89,41 @@ def commands() -> Iterator[Row]:
         yield Row(work, f"{duration(first)} against {duration(later)}", first - later, " s", most=5)
 
 
-def _book(source: Path, profile: str) -> float:
-    return _run(source, "-m", "energydro", "book", "--profile", profile, "--out", _new())[1]
+def _first_solves() -> list[float]:
+    """Return the seconds of a solve that must compile, of one that need not, and of one that has its matrices too."""
+    solve = partial(_run, ROOT, "-m", "energydro", "solve", "stochastic", "--samples", 200, NUMBA_CACHE_DIR=_new())
+    kept = {"ENERGYDRO_CACHE": _new()}
+    return [solve(**kept)[1], solve()[1], solve(**kept)[1]]
 
 
-def _books(profile: str, most: float) -> tuple[Row, float]:
-    ours, theirs = (_book(side, profile) for side in (ROOT, _released()))
+def _book(source: Path, profile: str) -> tuple[str, float]:
+    return _run(source, "-m", "energydro", "book", "--profile", profile, "--out", _new())
+
+
+def _books(profile: str, ours: float, theirs: float, most: float) -> Row:
     work = f"Time of the `{profile}` book from an empty cache, against the release's"
-    return Row(work, f"{ours:,.0f} s against {theirs:,.0f} s", ours / theirs, most=most), ours
+    return Row(work, f"{ours:,.0f} s against {theirs:,.0f} s", ours / theirs, most=most)
 
 
 def classroom() -> Iterator[Row]:
-    """The whole book, and then each chapter on a system alone, with gas a fifth more expensive and an empty cache."""
-    row, whole = _books("classroom", 1)
-    yield row
-    pages = (page for page in ROOT.glob("book/**/*.md") if "\nsystem = energydro.load_system()" in page.read_text())
-    names = [page.relative_to(ROOT / "book").with_suffix("").as_posix() for page in pages]
-    seconds = {name: _run(ROOT, "-c", EDITED, name)[1] for name in names}
-    slowest, within = max(seconds, key=seconds.__getitem__), sum(own <= whole / 5 for own in seconds.values())
-    detail = f"{seconds[slowest]:.0f} s for `{slowest}`; {within} of {len(names)} are within the target"
-    yield Row("The slowest chapter with another gas price, over the book", detail, seconds[slowest] / whole, most=0.2)
+    """The whole book, and each chapter alone in a new Jupyter kernel, with an empty cache and gas 20% up."""
+    pages = (page for page in sorted(ROOT.glob("book/**/*.md")) if "\nkernelspec:" in page.read_text())
+    chapters = {
+        page.relative_to(ROOT / "book").with_suffix("").as_posix(): partial(_run, ROOT, "-c", EDITED, page)
+        for page in pages
+    }
+    seconds = {name: chapter()[1] for name, chapter in chapters.items()}
+    slow = sorted(seconds, key=seconds.__getitem__)[-SLOWEST:]
+    books = (partial(_book, side, "classroom") for side in (_released(), ROOT))
+    theirs, ours, *again = (median for _, median in in_turn(*books, *(chapters[name] for name in slow)))
+    yield _books("classroom", ours, theirs, 1)
+    seconds |= dict(zip(slow, again, strict=True))
+    slowest, within = max(seconds, key=seconds.__getitem__), sum(own <= ours / 5 for own in seconds.values())
+    detail = f"{seconds[slowest]:.0f} s for `{slowest}`; {within} of {len(seconds)} are within the target"
+    yield Row("The slowest chapter with another gas price, over the book", detail, seconds[slowest] / ours, most=0.2)
 
 
 def paper() -> Iterator[Row]:
     """The whole book at the paper's sizes."""
-    yield _books("paper", 0.75)[0]
+    ours, theirs = (_book(side, "paper")[1] for side in (ROOT, _released()))
+    yield _books("paper", ours, theirs, 0.75)
