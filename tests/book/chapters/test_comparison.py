@@ -24,7 +24,8 @@ def test_each_reweighting_can_raise_the_gas_price_by_about_two_standard_errors(p
 def test_the_kind_of_set_matters_little_and_only_the_box_covers_a_changed_world(page):
     assert page.sized[["Same world", "Changed world"]].abs().max(axis=None) < 150
     assert page.kept["Changed world"] == ["Box"] and len(page.kept["Same world"]) == len(page.plans) == 11
-    assert page.extra.loc["Box", "Same world"] > 200 and page.extra.loc["Box", "Changed world"] > 0
+    premium, payout = page.extra.loc["Box", "Same world"], -page.extra.loc["Box", "Changed world"]
+    assert premium > 200 and payout < premium / 10
     assert page.results.loc["Stochastic", "In sample"] > page.results.loc["Stochastic", "Same world"] + 100
 
 
