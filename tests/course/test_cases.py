@@ -15,7 +15,7 @@ def test_a_case_is_one_argument_or_a_tuple_and_the_order_is_kept():
 
 def test_an_error_in_one_case_reaches_the_caller():
     with pytest.raises(energydro.InputError, match="least feasible radius"):
-        course.in_parallel(lambda radius: energydro.solve_dro(radius=radius, samples=20), [0.0, -1.0])
+        course.in_parallel(lambda radius: energydro.solve_dro(radius=radius, samples=20), ["min", 0.0])
 
 
 def test_plans_and_runs_are_those_of_a_loop():
