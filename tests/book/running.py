@@ -5,10 +5,13 @@ import io
 import tempfile
 from contextlib import chdir, redirect_stdout
 from types import SimpleNamespace
+from unittest.mock import patch
 
 from book.sources import label, notebook, tags
 from matplotlib import pyplot
 
+from energydro import course
+from energydro.course import page
 from energydro.course.extension.replay import expressions
 
 # Every chapter gets the same small sizes and the same edit, so that they share their solves through the cache.
@@ -59,13 +62,21 @@ def run(name, edit="", shown=None):
     return SimpleNamespace(**names)
 
 
+def _without_times(data, *arguments, table=page.table, **options):
+    """Make a table as a chapter does, but without its rows and columns of seconds or milliseconds."""
+    kept = tuple(["seconds" not in str(name).lower() for name in axis] for axis in data.axes)
+    return table(data.loc[kept], *arguments, **options)
+
+
 def unmoved(name, small="", edit=""):
     """Run a chapter small, before and after an edit. Return the figures and tables that stayed the same.
 
     The edit doubles the price of gas, removes coal and changes the radii. `small` and `edit` add to the usual code.
+    Times are left out of the tables, since they move by themselves.
     """
     before, after = {}, {}
-    run(name, f"{SMALL}\n{small}", before)
-    run(name, f"{SMALL}\n{small}\n{EDIT}\n{edit}", after)
+    with patch.object(course, "table", _without_times), patch.object(page, "table", _without_times):
+        run(name, f"{SMALL}\n{small}", before)
+        run(name, f"{SMALL}\n{small}\n{EDIT}\n{edit}", after)
     assert before
     return {shown for shown in before if before[shown] == after[shown]}

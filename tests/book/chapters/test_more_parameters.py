@@ -76,7 +76,7 @@ def test_all_parameters_are_secure_without_a_stress_scenario_and_five_are_not(ch
 
 
 def test_everything_moves_in_another_system():
-    small = "counts, baseline, reference_samples, gap = [1], 1, 5, 0.5"
+    small = "counts, baseline, reference_samples, gap = [1, 7], 1, 5, 0.01"  # seven are solved in rounds
     assert unmoved("beyond/more-parameters", small=small) == set()
 
 
